@@ -1,0 +1,76 @@
+"""Checks on arguments. Each error names the argument, its value and the cure."""
+
+import reprlib
+from collections.abc import Collection
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def finite_array(name: str, value: Any) -> Array:
+    """Return a read-only copy of `value` as finite floats."""
+    try:
+        raw = np.asarray(value)
+        if raw.dtype.kind not in "iufO" or np.ma.is_masked(value):
+            raise TypeError
+        array = np.array(raw, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(
+            f"{name} must hold real numbers in a regular shape, but is {reprlib.repr(value)}."
+        ) from None
+    if not np.isfinite(array).all():
+        index = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise ValueError(
+            f"{name}{index or ''} is {array[tuple(index)]}; "
+            "give a finite number, not NaN or infinity."
+        )
+    array.flags.writeable = False
+    return array
+
+
+def number(name: str, value: Any) -> float:
+    array = finite_array(name, value)
+    if array.ndim:
+        raise ValueError(f"{name} must be one number, but has shape {array.shape}.")
+    return float(array)
+
+
+def positive(name: str, value: Any) -> float:
+    result = number(name, value)
+    if result <= 0:
+        raise ValueError(f"{name} must be positive, but is {result:g}.")
+    return result
+
+
+def count(name: str, value: Any, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ValueError(f"{name} must be a whole number, at least {least}, but is {value!r}.")
+    return int(value)
+
+
+def choice(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"{name} is {value!r}; choose from {', '.join(map(repr, choices))}.")
+    return value
+
+
+def point(name: str, value: Any) -> Array:
+    array = finite_array(name, value)
+    if array.shape != (2,):
+        raise ValueError(f"{name} must have shape (2,), x and y in metres, not {array.shape}.")
+    return array
+
+
+def per_ue(name: str, value: Any, num_ues: int) -> Array:
+    """Return one value for each UE, from one value or from `num_ues` of them."""
+    array = finite_array(name, value)
+    if array.shape not in ((), (num_ues,)):
+        raise ValueError(
+            f"{name} must be one value, or one for each of the {num_ues} UEs, "
+            f"but has shape {array.shape}."
+        )
+    return np.broadcast_to(array, (num_ues,))

@@ -1,0 +1,160 @@
+"""The system model: SNRs, rates, the control link and the two power budgets.
+
+A *point* is a ground position ``uav_xy`` of shape (2,) with ``powers_w`` of shape (3, K). The
+rows of ``powers_w`` are the UAV's uplink powers, the UAV's downlink powers and the BS's powers.
+By Property 1 nothing else is free: the UEs send at full power, and the control link gets just
+what it needs. Positions of shape (..., 2) and powers of shape (..., 3, K) give a batch of answers.
+
+These are the bare formulas: they do not check their arguments.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._checks import Array
+from .scenario import Scenario
+
+__all__ = [
+    "InfeasibleError",
+    "control_power_w",
+    "control_radius_m",
+    "data_budgets_w",
+    "hop_snrs",
+    "link_rate_nats",
+    "make_feasible",
+    "rates_mbps",
+    "relay_snr",
+    "squared_distances",
+    "starting_point",
+    "sum_rate_mbps",
+    "uniform_powers_w",
+]
+
+
+class InfeasibleError(ValueError):
+    """No position and powers meet the constraints."""
+
+
+def squared_distances(scenario: Scenario, uav_xy: ArrayLike) -> tuple[Array, Array]:
+    """Return :math:`s_k` to the UEs, shape (..., K), and :math:`s_b` to the BS, (..., 1), in m²."""
+    return _squared(scenario, uav_xy, scenario.ue_xy), _squared(scenario, uav_xy, scenario.bs_xy)
+
+
+def _squared(scenario: Scenario, uav_xy: ArrayLike, node_xy: Array) -> Array:
+    xy = np.asarray(uav_xy, dtype=float)
+    east, north = xy[..., :1] - node_xy[..., 0], xy[..., 1:] - node_xy[..., 1]
+    return east * east + north * north + scenario.altitude_m**2
+
+
+def relay_snr(a: Any, b: Any) -> Array:
+    """Return the end-to-end SNR of an amplify-and-forward link with hop SNRs `a` and `b`.
+
+    Example:
+        >>> relay_snr(3.0, 4.0)
+        1.5
+    """
+    return a * b / (1 + a + b)
+
+
+def link_rate_nats(a: Any, b: Any) -> Array:
+    r"""Return :math:`f(a, b) = \ln(1 + \mathrm{SNR})` for a link with hop SNRs `a` and `b`."""
+    return np.log1p(relay_snr(a, b))
+
+
+def hop_snrs(scenario: Scenario, uav_xy: ArrayLike, powers_w: ArrayLike) -> tuple[Array, ...]:
+    """Return the SNRs of the hops UE to UAV, UAV to BS, BS to UAV and UAV to UE; each (..., K)."""
+    s_ue, s_bs = squared_distances(scenario, uav_xy)
+    p, xi = np.asarray(powers_w, dtype=float), scenario.xi
+    return (
+        xi * scenario.ue_power_w / s_ue,
+        xi * p[..., 0, :] / s_bs,
+        xi * p[..., 2, :] / s_bs,
+        xi * p[..., 1, :] / s_ue,
+    )
+
+
+def rates_mbps(scenario: Scenario, uav_xy: ArrayLike, powers_w: ArrayLike) -> tuple[Array, Array]:
+    """Return the uplink and the downlink rate of each UE; each (..., K)."""
+    up_a, up_b, down_a, down_b = hop_snrs(scenario, uav_xy, powers_w)
+    unit = scenario.mbps_per_nat
+    return unit * link_rate_nats(up_a, up_b), unit * link_rate_nats(down_a, down_b)
+
+
+def sum_rate_mbps(scenario: Scenario, uav_xy: ArrayLike, powers_w: ArrayLike) -> Any:
+    """Return the objective :math:`R_s`: all uplink and downlink rates, added up.
+
+    Example:
+        >>> scenario = Scenario([[0, 0]], [6000, 0])
+        >>> print(f"{sum_rate_mbps(scenario, *starting_point(scenario)):.2f}")
+        8.96
+    """
+    uplink, downlink = rates_mbps(scenario, uav_xy, powers_w)
+    return (uplink + downlink).sum(axis=-1)
+
+
+def control_power_w(scenario: Scenario, uav_xy: ArrayLike) -> Any:
+    r"""Return :math:`p_c = \gamma_c s_b / \xi`, which the UAV and the BS each spend."""
+    return scenario.control_snr / scenario.xi * _squared(scenario, uav_xy, scenario.bs_xy)[..., 0]
+
+
+def data_budgets_w(scenario: Scenario, uav_xy: ArrayLike) -> tuple[Any, Any]:
+    """Return what the UAV and the BS have left for data; negative if the control link fails."""
+    control_w = control_power_w(scenario, uav_xy)
+    return scenario.uav_power_w - control_w, scenario.bs_power_w - control_w
+
+
+def control_radius_m(scenario: Scenario) -> float:
+    """Return the radius of the disc about the BS in which the control link fits both budgets.
+
+    Raises:
+        InfeasibleError: It does not fit even straight above the BS.
+    """
+    budget_w = min(scenario.uav_power_w, scenario.bs_power_w)
+    needed_w = control_power_w(scenario, scenario.bs_xy)
+    if needed_w > budget_w:
+        name = "uav_power_dbm" if budget_w == scenario.uav_power_w else "bs_power_dbm"
+        raise InfeasibleError(
+            f"No position meets the control link: control_snr_db={scenario.control_snr_db:g} "
+            f"needs {needed_w:.3g} W even above the BS, but {name}={getattr(scenario, name):g} "
+            f"gives {budget_w:.3g} W. Lower control_snr_db or altitude_m, or raise {name}."
+        )
+    return float(scenario.altitude_m * np.sqrt(budget_w / needed_w - 1))
+
+
+def uniform_powers_w(scenario: Scenario, uav_xy: ArrayLike) -> Array:
+    """Return equal shares of what the control link leaves; shape (..., 3, K)."""
+    uav_w, bs_w = data_budgets_w(scenario, uav_xy)
+    shares_w = np.stack([uav_w / 2, uav_w / 2, bs_w], axis=-1).clip(0) / scenario.num_ues
+    return np.repeat(shares_w[..., None], scenario.num_ues, axis=-1)
+
+
+def starting_point(scenario: Scenario) -> tuple[Array, Array]:
+    """Return the paper's start: the geometric centre, with uniform powers.
+
+    Where the control link leaves nothing at the centre, the start is on the way from the BS to
+    the centre, half-way to the edge of the control disc.
+    """
+    radius_m, offset = control_radius_m(scenario), scenario.centre_xy - scenario.bs_xy
+    distance_m = np.hypot(*offset)
+    if distance_m > radius_m * (1 - 1e-6):
+        offset *= radius_m / 2 / distance_m
+    uav_xy = scenario.bs_xy + offset
+    return uav_xy, uniform_powers_w(scenario, uav_xy)
+
+
+def make_feasible(
+    scenario: Scenario, uav_xy: ArrayLike, powers_w: ArrayLike
+) -> tuple[Array, Array]:
+    """Repair one point: pull it into the control disc, and scale down any overspent budget."""
+    xy, p = np.array(uav_xy, dtype=float), np.maximum(np.asarray(powers_w, dtype=float), 0)
+    radius_m, offset = control_radius_m(scenario), xy - scenario.bs_xy
+    if (distance_m := np.hypot(*offset)) > radius_m:
+        # Stop short of the edge by the rounding error of the coordinates.
+        inside_m = max(radius_m - 4 * np.spacing(np.abs(scenario.bs_xy).max() + radius_m), 0)
+        xy = scenario.bs_xy + offset * (inside_m / distance_m)
+    for rows, budget_w in zip((p[:2], p[2:]), data_budgets_w(scenario, xy), strict=True):
+        if (spent_w := rows.sum()) > max(budget_w, 0):
+            rows *= max(budget_w, 0) / spent_w
+    return xy, p

@@ -1,0 +1,228 @@
+"""The data of a problem: where the nodes stand, and their radio values."""
+
+import dataclasses
+import warnings
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._checks import Array
+
+__all__ = ["Scenario"]
+
+# Far beyond any radio, and small enough that products of SNRs fit in a float.
+_MAX_DB = 250.0
+_MAX_METRES = 1e9
+_MIN_ALTITUDE_M = 1e-3
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
+class Scenario:
+    r"""Users (UEs), a base station (BS) and their radio values; immutable and validated.
+
+    The defaults are those of the paper's simulations.
+
+    Args:
+        ue_xy: Ground positions :math:`u_k` of the :math:`K` UEs, in metres; shape (K, 2).
+        bs_xy: Ground position :math:`b` of the BS, in metres; shape (2,).
+        altitude_m: The UAV's altitude :math:`h`.
+        ue_power_dbm: The UEs' power :math:`P_{u,k}`: one value, or one for each UE.
+        uav_power_dbm: The UAV's power budget :math:`P_r`.
+        bs_power_dbm: The BS's power budget :math:`P_b`.
+        control_snr_db: The SNR :math:`\gamma_c` that the control link needs.
+        bandwidth_hz: The bandwidth :math:`W` of each link.
+        noise_psd_dbm_hz: The noise density; times :math:`W` it is :math:`\sigma^2`.
+        ref_gain_db: The channel's power gain :math:`\beta` at one metre.
+
+    Raises:
+        ValueError: A value is not finite, has the wrong shape or is out of range.
+
+    Example:
+        >>> scenario = Scenario([[0, 0], [500, 800]], [6500, 500], uav_power_dbm=30)
+        >>> scenario.num_ues, scenario.uav_power_w
+        (2, 1.0)
+    """
+
+    ue_xy: Array
+    bs_xy: Array
+    altitude_m: float
+    ue_power_dbm: float | Array
+    uav_power_dbm: float
+    bs_power_dbm: float
+    control_snr_db: float
+    bandwidth_hz: float
+    noise_psd_dbm_hz: float
+    ref_gain_db: float
+
+    def __init__(
+        self,
+        ue_xy: ArrayLike,
+        bs_xy: ArrayLike,
+        altitude_m: float = 100,
+        ue_power_dbm: ArrayLike = 23,
+        uav_power_dbm: float = 36,
+        bs_power_dbm: float = 43,
+        control_snr_db: float = 20,
+        bandwidth_hz: float = 1e6,
+        noise_psd_dbm_hz: float = -169,
+        ref_gain_db: float = -40,
+    ) -> None:
+        ues = _checks.finite_array("ue_xy", ue_xy)
+        if ues.size == 0:
+            raise ValueError("ue_xy holds no UEs; give at least one position, as [[x, y]].")
+        if ues.ndim != 2 or ues.shape[1] != 2:
+            raise ValueError(f"ue_xy must have shape (K, 2), a row for each UE, not {ues.shape}.")
+        powers_dbm = _checks.per_ue("ue_power_dbm", ue_power_dbm, len(ues))
+        self.__dict__.update(
+            ue_xy=ues,
+            bs_xy=_checks.point("bs_xy", bs_xy),
+            altitude_m=_checks.positive("altitude_m", altitude_m),
+            ue_power_dbm=powers_dbm if np.ndim(ue_power_dbm) else float(powers_dbm[0]),
+            uav_power_dbm=_checks.number("uav_power_dbm", uav_power_dbm),
+            bs_power_dbm=_checks.number("bs_power_dbm", bs_power_dbm),
+            control_snr_db=_checks.number("control_snr_db", control_snr_db),
+            bandwidth_hz=_checks.positive("bandwidth_hz", bandwidth_hz),
+            noise_psd_dbm_hz=_checks.number("noise_psd_dbm_hz", noise_psd_dbm_hz),
+            ref_gain_db=_checks.number("ref_gain_db", ref_gain_db),
+        )
+        _check_ranges(self)
+        _check_units(self)
+
+    @classmethod
+    def random(cls, num_ues: int, seed: Any = 0, **radio: Any) -> Self:
+        """Draw the paper's topology: UEs in a 1 km square, the BS in another, 6 km east.
+
+        Args:
+            num_ues: The number of UEs.
+            seed: Anything that :func:`numpy.random.default_rng` takes.
+            **radio: Any other arguments of :class:`Scenario`.
+
+        Example:
+            >>> Scenario.random(16, seed=0, bs_power_dbm=40).bs_power_w
+            10.0
+        """
+        num_ues = _checks.count("num_ues (the number of UEs)", num_ues)
+        try:
+            rng = np.random.default_rng(seed)
+        except (TypeError, ValueError):
+            raise ValueError(f"seed is {seed!r}; give a whole number, at least 0.") from None
+        ue_xy = rng.uniform(0, 1000, (num_ues, 2))
+        return cls(ue_xy, rng.uniform([6000, 0], [7000, 1000]), **radio)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some arguments changed.
+
+        Example:
+            >>> Scenario.random(5).replace(altitude_m=120).altitude_m
+            120.0
+        """
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def num_ues(self) -> int:
+        """The number of UEs, :math:`K`."""
+        return len(self.ue_xy)
+
+    @cached_property
+    def ue_power_w(self) -> Array:
+        """:math:`P_{u,k}` in watts; shape (K,)."""
+        return np.broadcast_to(_linear(self.ue_power_dbm - 30), (self.num_ues,))
+
+    @cached_property
+    def uav_power_w(self) -> float:
+        """:math:`P_r` in watts."""
+        return _linear(self.uav_power_dbm - 30)
+
+    @cached_property
+    def bs_power_w(self) -> float:
+        """:math:`P_b` in watts."""
+        return _linear(self.bs_power_dbm - 30)
+
+    @cached_property
+    def control_snr(self) -> float:
+        r""":math:`\gamma_c` as a plain ratio."""
+        return _linear(self.control_snr_db)
+
+    @cached_property
+    def xi(self) -> float:
+        r""":math:`\xi = \beta / \sigma^2`: the SNR that one watt gives at one metre."""
+        return _linear(self.ref_gain_db - (self.noise_psd_dbm_hz - 30)) / self.bandwidth_hz
+
+    @cached_property
+    def mbps_per_nat(self) -> float:
+        r""":math:`W / (2 \ln 2)` in MHz: turns :math:`\ln(1 + \mathrm{SNR})` into Mbit/s."""
+        return float(self.bandwidth_hz / 2 / np.log(2) / 1e6)
+
+    @property
+    def centre_xy(self) -> Array:
+        """The paper's geometric centre: half-way between the BS and the UEs' mean."""
+        return (self.ue_xy.mean(axis=0) + self.bs_xy) / 2
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Rebuilding keeps the arrays read-only in another process.
+        return type(self), tuple(self._arguments().values())
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and all(
+            np.array_equal(value, getattr(other, name)) for name, value in self._arguments().items()
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.num_ues, *self.bs_xy, self.uav_power_dbm, self.bs_power_dbm))
+
+    def __repr__(self) -> str:
+        radio = ", ".join(
+            f"{name}={value:g}" if np.ndim(value) == 0 else f"{name}=<one for each UE>"
+            for name, value in list(self._arguments().items())[2:]
+        )
+        x, y = self.bs_xy
+        return f"Scenario(K={self.num_ues}, bs_xy=({x:.0f}, {y:.0f}), {radio})"
+
+
+def _linear(decibels: Any) -> Any:
+    return 10 ** (decibels / 10)
+
+
+def _check_ranges(scenario: Scenario) -> None:
+    for name, value in scenario._arguments().items():
+        largest = np.ravel(value)[np.argmax(np.abs(value))]
+        if "_db" in name and abs(largest) > _MAX_DB:
+            raise ValueError(
+                f"{name} holds {largest:g}, beyond ±{_MAX_DB:g}; "
+                "give it in decibels, not as a linear value."
+            )
+        if name.endswith(("_xy", "_m")) and abs(largest) > _MAX_METRES:
+            raise ValueError(f"{name} holds {largest:g}, beyond ±{_MAX_METRES:g}; give metres.")
+    if scenario.altitude_m < _MIN_ALTITUDE_M:
+        raise ValueError(
+            f"altitude_m is {scenario.altitude_m:g}; give at least {_MIN_ALTITUDE_M:g} metres."
+        )
+    if not 1e-6 <= scenario.bandwidth_hz <= 1e15:
+        raise ValueError(f"bandwidth_hz is {scenario.bandwidth_hz:g}; give 1e-6 to 1e15 hertz.")
+
+
+def _check_units(scenario: Scenario) -> None:
+    """Catch linear values given for decibels, dropped minus signs and megahertz."""
+    gain, noise = scenario.ref_gain_db, scenario.noise_psd_dbm_hz
+    for name, value, usual in (("ref_gain_db", gain, -40), ("noise_psd_dbm_hz", noise, -169)):
+        if 0 < value < 1:
+            raise ValueError(
+                f"{name} is {value:g}, which looks like a linear value; give it in dB, "
+                f"as 10*log10 of that (the paper has {usual})."
+            )
+    doubts = {
+        f"ref_gain_db is {gain:g}, but a channel loses power (the paper has -40 dB). "
+        "Is it a linear value, or is its minus sign missing?": gain > -1,
+        f"noise_psd_dbm_hz is {noise:g}, far from thermal noise (-174 dBm/Hz). "
+        "Is it a linear value, in dBW, or the noise of the whole band?": not -190 < noise < -120,
+        f"bandwidth_hz is {scenario.bandwidth_hz:g}. Is it in MHz?": scenario.bandwidth_hz <= 100,
+    }
+    for message, doubtful in doubts.items():
+        if doubtful:
+            warnings.warn(message, stacklevel=3)

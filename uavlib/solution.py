@@ -1,0 +1,147 @@
+"""What every solver returns."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from sys import _getframe
+from typing import Any, Self
+
+import numpy as np
+
+from . import model
+from ._checks import Array
+from .scenario import Scenario
+
+__all__ = ["ConvergenceWarning", "Solution"]
+
+
+class ConvergenceWarning(UserWarning):
+    """A solver stopped short of its tolerance, and returned its best feasible point."""
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Solution:
+    """A feasible position and powers, with the rates that the true model gives them.
+
+    Attributes:
+        method: The method that found it.
+        uav_xy: The UAV's ground position, in metres; shape (2,).
+        altitude_m: The UAV's altitude.
+        uav_uplink_w: The UAV's power for forwarding each UE to the BS; shape (K,).
+        uav_downlink_w: The UAV's power for forwarding the BS to each UE; shape (K,).
+        bs_w: The BS's power for each UE; shape (K,).
+        control_w: The control link's power, which the UAV and the BS each spend.
+        uplink_mbps: Each UE's uplink rate; shape (K,).
+        downlink_mbps: Each UE's downlink rate; shape (K,).
+        converged: Whether the method met its tolerance.
+        iterations: How many outer iterations, or levels of a search, it took.
+        history: The objective at the start and after each iteration.
+        upper_bound_mbps: A sum rate that is proved to be unbeatable, or None.
+    """
+
+    method: str
+    uav_xy: Array
+    altitude_m: float
+    uav_uplink_w: Array
+    uav_downlink_w: Array
+    bs_w: Array
+    control_w: float
+    uplink_mbps: Array
+    downlink_mbps: Array
+    converged: bool
+    iterations: int
+    history: Array
+    upper_bound_mbps: float | None = None
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, np.ndarray | float) and not np.isfinite(value).all():
+                raise ValueError(
+                    f"Method {self.method!r} found no finite {field.name}: the scenario's values "
+                    "are too extreme for floating point. Check their units."
+                )
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+
+    @classmethod
+    def _at(
+        cls,
+        scenario: Scenario,
+        uav_xy: Array,
+        powers_w: Array,
+        *,
+        method: str,
+        history: Sequence[float] | Array | None = None,
+        converged: bool = True,
+        **more: Any,
+    ) -> Self:
+        """Rate a point with the line-of-sight model. The caller makes it feasible."""
+        uplink_mbps, downlink_mbps = model.rates_mbps(scenario, uav_xy, powers_w)
+        uav_uplink_w, uav_downlink_w, bs_w = np.array(powers_w, dtype=float)
+        history = [(uplink_mbps + downlink_mbps).sum()] if history is None else history
+        return cls(
+            method=method,
+            uav_xy=np.array(uav_xy, dtype=float),
+            altitude_m=scenario.altitude_m,
+            uav_uplink_w=uav_uplink_w,
+            uav_downlink_w=uav_downlink_w,
+            bs_w=bs_w,
+            control_w=float(model.control_power_w(scenario, uav_xy)),
+            uplink_mbps=uplink_mbps,
+            downlink_mbps=downlink_mbps,
+            converged=bool(converged),
+            iterations=len(history) - 1,
+            history=np.array(history, dtype=float),
+            **more,
+        )
+
+    @property
+    def powers_w(self) -> Array:
+        """The three rows of data powers, as :mod:`uavlib.model` takes them; shape (3, K)."""
+        return np.stack([self.uav_uplink_w, self.uav_downlink_w, self.bs_w])
+
+    @property
+    def sum_rate_mbps(self) -> float:
+        """All uplink and downlink rates, added up."""
+        return float((self.uplink_mbps + self.downlink_mbps).sum())
+
+    @property
+    def total_power_w(self) -> float:
+        """What the UAV and the BS spend together; the control link counts twice."""
+        return float(self.powers_w.sum() + 2 * self.control_w)
+
+    @property
+    def gap(self) -> float | None:
+        """The most that the optimum can be better, as a share of the bound; None if unproved."""
+        if self.upper_bound_mbps is None:
+            return None
+        return 1 - self.sum_rate_mbps / self.upper_bound_mbps if self.upper_bound_mbps else 0.0
+
+    def _summary(self) -> dict[str, str]:
+        x, y = self.uav_xy.round() + 0.0
+        rows = {
+            "UAV": f"({x:.0f}, {y:.0f}) m, at {self.altitude_m:.0f} m altitude",
+            "sum rate": f"{self.sum_rate_mbps:.4g} Mbit/s (uplink {self.uplink_mbps.sum():.3g}, "
+            f"downlink {self.downlink_mbps.sum():.3g})",
+            "power": f"{self.total_power_w:.3g} W, UAV and BS together",
+        }
+        if self.gap is not None:
+            # Rounded up to a power of ten, so that the claim stays true.
+            decades = np.ceil(np.log10(max(self.gap, 1e-9)))
+            rows["proved gap"] = f"at most {10**decades:.0e} (relative)"
+        return rows
+
+    def __repr__(self) -> str:
+        state = "converged" if self.converged else "NOT converged"
+        head = f"Solution by {self.method} for K = {len(self.bs_w)}: {state}"
+        return "\n".join([head, *(f"  {name:<11}{text}" for name, text in self._summary().items())])
+
+
+def _warn_unconverged(message: str) -> None:
+    """Warn at the first line outside this package, which is the user's call."""
+    level, package = 1, str(Path(__file__).parent)
+    while (frame := _getframe(level - 1)).f_back and frame.f_code.co_filename.startswith(package):
+        level += 1
+    warnings.warn(message, ConvergenceWarning, stacklevel=level)
