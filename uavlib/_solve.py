@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from . import _checks
-from .scenario import Scenario
+from .scenario import Scenario, _check_scenario
 from .solution import Solution
 
 # Imported on first use, so that only those who ask for CVXPY or SciPy wait for them.
@@ -22,8 +22,7 @@ _METHODS = {
 
 def solve(scenario: Scenario, method: str = "global", **options: Any) -> Solution:
     """Place the UAV and share the powers, to maximise the sum rate."""
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
+    _check_scenario(scenario)
     module, name = _METHODS[_checks.choice("method", method, _METHODS)]
     solver = getattr(import_module(f".{module}", __package__), name)
     if options:

@@ -27,7 +27,7 @@ class Scenario:
 
     Args:
         ue_xy: Ground positions :math:`u_k` of the :math:`K` UEs, in metres; shape (K, 2).
-        bs_xy: Ground position :math:`b` of the BS, in metres; shape (2,).
+        bs_xy: Ground position :math:`x_b` of the BS, in metres; shape (2,).
         altitude_m: The UAV's altitude :math:`h`.
         ue_power_dbm: The UEs' power :math:`P_{u,k}`: one value, or one for each UE.
         uav_power_dbm: The UAV's power budget :math:`P_r`.
@@ -183,6 +183,11 @@ class Scenario:
         )
         x, y = self.bs_xy
         return f"Scenario(K={self.num_ues}, bs_xy=({x:.0f}, {y:.0f}), {radio})"
+
+
+def _check_scenario(scenario: Any) -> None:
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"scenario must be a Scenario, not a {type(scenario).__name__}.")
 
 
 def _linear(decibels: Any) -> Any:

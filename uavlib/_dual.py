@@ -1,0 +1,171 @@
+"""Price the two budgets: the dual function, and the prices that minimise it.
+
+Prices have shape (..., 2): what a watt of the UAV and a watt of the BS cost, in nats.
+"""
+
+import numpy as np
+
+from ._checks import Array
+from .links import best_downlink, best_uplink
+from .model import link_rate_nats
+from .scenario import Scenario
+
+_NEWTON_STEPS = 8
+_ELLIPSOID_STEPS = 300
+
+
+class Dual:
+    """Every link's best answer to the prices. `value` bounds the sum rate, in nats."""
+
+    def __init__(self, scenario: Scenario, s_ue: Array, s_bs: Array, prices: Array) -> None:
+        xi, uav_price, bs_price = scenario.xi, prices[..., :1], prices[..., 1:]
+        self.prices, self.budgets_w = prices, budgets_w(scenario, s_bs)
+        self.costs = uav_price / xi * s_bs, uav_price / xi * s_ue, bs_price / xi * s_bs
+        self.up_a = xi * scenario.ue_power_w / s_ue
+        self.up_b, up_profit = best_uplink(self.up_a, self.costs[0])
+        self.down_a, self.down_b, down_profit = best_downlink(self.costs[2], self.costs[1])
+        self.value = (up_profit + down_profit).sum(-1) + (prices * self.budgets_w).sum(-1)
+
+    def demand_w(self) -> Array:
+        """The power that the links ask of the UAV and of the BS; shape (..., 2)."""
+        up, down, bs = self.costs
+        uav_spend, bs_spend = up * self.up_b + down * self.down_b, bs * self.down_a
+        return np.stack([uav_spend.sum(-1), bs_spend.sum(-1)], axis=-1) / self.prices
+
+    def curvature(self) -> tuple[Array, Array, Array]:
+        """The second derivatives in the two prices and the mixed one, each times its prices."""
+        up, down, bs = self.costs
+        t = 1 / (1 + self.down_a + self.down_b)
+        on = self.down_b > 0
+        bend_a, bend_b, cross = bs + 2 * t, down + 2 * t, t * t
+        weight = on / np.where(on, bend_a * bend_b - cross * cross / (bs * down), 1)
+        uplink = (self.up_b > 0) * up / np.maximum(2 / (1 + self.up_b) - up, up)
+        return (
+            (uplink + weight * down * bend_a).sum(-1),
+            (weight * bs * bend_b).sum(-1),
+            (weight * cross).sum(-1),
+        )
+
+    def _fit(self, demand_w: Array) -> Array:
+        return np.maximum(self.budgets_w, 0) / np.where(demand_w > 0, demand_w, np.inf)
+
+    def powers_w(self) -> Array:
+        """The links' demands, rescaled to spend the budgets; shape (..., 3, K)."""
+        up, down, bs = self.costs
+        spend = np.stack([up * self.up_b, down * self.down_b, bs * self.down_a], axis=-2)
+        return spend * (self._fit(self.demand_w()) / self.prices)[..., [0, 0, 1], None]
+
+    def feasible_rate_nats(self, demand_w: Array) -> Array:
+        """The sum rate of `powers_w`, without forming them."""
+        fit = self._fit(demand_w)
+        uplink = link_rate_nats(self.up_a, self.up_b * fit[..., :1])
+        downlink = link_rate_nats(self.down_a * fit[..., 1:], self.down_b * fit[..., :1])
+        return (uplink + downlink).sum(-1)
+
+
+def budgets_w(scenario: Scenario, s_bs: Array) -> Array:
+    """Both budgets less the control power, from `s_bs` (..., 1); shape (..., 2)."""
+    control_w = scenario.control_snr / scenario.xi * s_bs
+    return np.array([scenario.uav_power_w, scenario.bs_power_w]) - control_w
+
+
+def _positive_budgets_w(scenario: Scenario, s_bs: Array) -> Array:
+    least_w = 1e-14 * min(scenario.uav_power_w, scenario.bs_power_w)
+    return np.maximum(budgets_w(scenario, s_bs), least_w)
+
+
+def guess_prices(scenario: Scenario, s_ue: Array, s_bs: Array) -> Array:
+    """The mean worth of one more watt, when the powers are shared equally."""
+    budgets = _positive_budgets_w(scenario, s_bs)
+    share = scenario.xi * budgets / scenario.num_ues
+    up_a, up_b = scenario.xi * scenario.ue_power_w / s_ue, share[..., :1] / 2 / s_bs
+    a, b = share[..., 1:] / s_bs, share[..., :1] / 2 / s_ue
+    up_snr, down_snr = up_a * up_b / (1 + up_a + up_b), a * b / (1 + a + b)
+    worth = [up_snr / (1 + up_b) + down_snr / (1 + b), down_snr / (1 + a)]
+    return np.stack([row.sum(-1) for row in worth], axis=-1) / budgets
+
+
+def newton(
+    scenario: Scenario, s_ue: Array, s_bs: Array, prices: Array, accuracy: Array, share: float = 0
+) -> tuple[Array, Array, Array, Array]:
+    """Match demand to the budgets at N positions, by Newton's method on logarithms.
+
+    A row has settled once a step promises less than its `accuracy` (nats), or than `share` of its
+    value. Return the prices, which rows settled, and the best dual and feasible values met.
+    """
+    prices, budgets = prices.copy(), _positive_budgets_w(scenario, s_bs)
+    safest = prices.copy()
+    upper, lower = np.full(len(prices), np.inf), np.zeros(len(prices))
+    rows = np.arange(len(prices))
+    for _ in range(_NEWTON_STEPS):
+        now, budget = prices[rows], budgets[rows]
+        dual = Dual(scenario, s_ue[rows], s_bs[rows], now)
+        demand = dual.demand_w()
+        better = rows[dual.value < upper[rows]]
+        safest[better] = prices[better]
+        upper[rows] = np.minimum(upper[rows], dual.value)
+        lower[rows] = np.maximum(lower[rows], dual.feasible_rate_nats(demand))
+
+        # Demand falls about as 1/price, so its logarithm is almost linear in the log-prices.
+        excess = now * demand * np.log(np.maximum(demand / budget, 1e-300))
+        uav, bs, mixed = dual.curvature()
+        uav, bs = np.where(uav > 0, uav, 1), np.where(bs > 0, bs, 1)
+        uav_step = (excess[:, 0] - mixed / bs * excess[:, 1]) / (uav - mixed / bs * mixed)
+        step = np.stack([uav_step, (excess[:, 1] - mixed * uav_step) / bs], axis=-1)
+        step[demand == 0] = -2
+        prices[rows] = now * np.exp(step.clip(-2, 2))
+
+        promise = np.abs(now * (demand - budget) * step).sum(-1) / 2
+        rows = rows[promise > np.maximum(accuracy[rows], share * dual.value)]
+        if not rows.size:
+            break
+    prices[rows] = safest[rows]
+    settled = np.ones(len(prices), dtype=bool)
+    settled[rows] = False
+    return prices, settled, upper, lower
+
+
+def ellipsoid(
+    scenario: Scenario, s_ue: Array, s_bs: Array, prices: Array, accuracy: Array, enough: float = 0
+) -> tuple[Array, Array, Array]:
+    """Minimise, in each of N rows, the largest dual value over M points; `s_ue` is (N, M, K).
+
+    Slower than Newton's method, but undisturbed by the kinks at which downlinks switch off.
+    A row stops within its `accuracy`, or below `enough`. Return the prices, their value, and a
+    value that no prices get below.
+    """
+    prices = prices.copy()
+    upper = Dual(scenario, s_ue, s_bs, prices[:, None]).value.max(-1)
+    lower = np.zeros_like(upper)
+    # No price can exceed value / budget. In those units the minimum lies in the unit triangle.
+    unit = np.maximum(upper, 1e-300)[:, None] / _positive_budgets_w(scenario, s_bs.min(axis=1))
+    centre = np.full_like(prices, 1 / 3)
+    axes = np.tile(np.eye(2) * 0.75, (len(prices), 1, 1))
+    rows = np.arange(len(prices))
+    for _ in range(_ELLIPSOID_STEPS):
+        rows = rows[(upper[rows] - lower[rows] > accuracy[rows]) & (upper[rows] > enough)]
+        if not rows.size:
+            break
+        here, frame = centre[rows], axes[rows]
+        inside = here.min(-1) > 0
+        trial = np.where(inside[:, None], here, 1) * unit[rows]
+        dual = Dual(scenario, s_ue[rows], s_bs[rows], trial[:, None])
+        top = np.arange(len(rows)), dual.value.argmax(-1)
+        value = np.where(inside, dual.value[top], np.inf)
+        better = value < upper[rows]
+        prices[rows[better]], upper[rows[better]] = trial[better], value[better]
+
+        slope = (dual.budgets_w - dual.demand_w())[top] * unit[rows]
+        slope = np.where(inside[:, None], slope, -np.eye(2)[here.argmin(-1)])
+        normal = np.einsum("nij,ni->nj", frame, slope)
+        reach = np.maximum(np.hypot(*normal.T), 1e-300)
+        lower[rows] = np.maximum(lower[rows], np.where(inside, value - reach, 0))
+
+        # Keep the least ellipse that holds every point which might still be better.
+        depth = np.minimum(np.where(inside, value - upper[rows], -here.min(-1)), 0.9 * reach)
+        depth, normal = (depth / reach)[:, None, None], normal / reach[:, None]
+        towards = frame @ normal[:, :, None]
+        centre[rows] = here - ((1 + 2 * depth) / 3 * towards)[..., 0]
+        across, along = np.sqrt(4 / 3 * (1 - depth**2)), 2 / 3 * (1 - depth)
+        axes[rows] = across * frame + (along - across) * towards * normal[:, None, :]
+    return prices, upper, np.minimum(lower, upper)

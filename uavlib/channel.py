@@ -1,0 +1,155 @@
+"""The probabilistic line-of-sight channel of Remark 3, and the average rates over it.
+
+Each hop is clear (LOS) with a probability that grows with its elevation angle, and blocked (NLOS)
+otherwise. A position `uav_xyh` holds x, y and the altitude, in metres.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import _checks
+from ._checks import Array
+from .model import link_rate_nats, relay_snr
+from .scenario import Scenario
+
+__all__ = ["ENVIRONMENTS", "Environment", "average_rates_mbps", "mean_control_power_w"]
+
+
+@dataclass(frozen=True)
+class Environment:
+    r"""How often buildings block a hop, and what each state loses beyond free space.
+
+    Args:
+        a: The first parameter of the S-curve, in degrees.
+        b: Its steepness, per degree.
+        los_loss_db: The excess loss :math:`\eta_\mathrm{LOS}` of a clear hop.
+        nlos_loss_db: The excess loss :math:`\eta_\mathrm{NLOS}` of a blocked hop.
+
+    Example:
+        >>> town = Environment(a=9.61, b=0.16, los_loss_db=1, nlos_loss_db=20)
+        >>> print(f"{town.los_probability(30):.2f}")
+        0.73
+    """
+
+    a: float
+    b: float
+    los_loss_db: float
+    nlos_loss_db: float
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            check = _checks.number if field.name.endswith("_db") else _checks.positive
+            object.__setattr__(self, field.name, check(field.name, getattr(self, field.name)))
+        if not 0 <= self.los_loss_db <= self.nlos_loss_db <= 200:
+            raise ValueError(
+                f"los_loss_db is {self.los_loss_db:g} and nlos_loss_db {self.nlos_loss_db:g}; "
+                "give losses in dB with 0 <= los_loss_db <= nlos_loss_db <= 200."
+            )
+
+    def los_probability(self, elevation_deg: Any) -> Any:
+        """Return the probability of a line of sight at an elevation angle in degrees."""
+        exponent = np.minimum(self.b * (self.a - np.asarray(elevation_deg)), 300)
+        return 1 / (1 + self.a * np.exp(exponent))
+
+    @property
+    def _gains(self) -> tuple[float, float]:
+        return 10 ** (-self.los_loss_db / 10), 10 ** (-self.nlos_loss_db / 10)
+
+    def _mean_gain(self, ground_m: Any, altitude_m: Any) -> Any:
+        clear, blocked = self._gains
+        elevation_deg = np.degrees(np.arctan2(altitude_m, ground_m))
+        return blocked + (clear - blocked) * self.los_probability(elevation_deg)
+
+
+#: The four environments of Al-Hourani, Kandeepan and Lardner's model, by name.
+ENVIRONMENTS: Mapping[str, Environment] = MappingProxyType(
+    {
+        "suburban": Environment(4.88, 0.43, 0.1, 21),
+        "urban": Environment(9.61, 0.16, 1, 20),
+        "dense-urban": Environment(12.08, 0.11, 1.6, 23),
+        "high-rise": Environment(27.23, 0.08, 2.3, 34),
+    }
+)
+
+_CLEAR = Environment(1, 1, 0, 0)  # the line-of-sight model
+
+
+def _environment(value: Any) -> Environment:
+    if isinstance(value, Environment):
+        return value
+    if not isinstance(value, str) or value not in ENVIRONMENTS:
+        raise ValueError(
+            f"environment is {value!r}; choose from {', '.join(map(repr, ENVIRONMENTS))}, "
+            "or give an Environment with your own parameters."
+        )
+    return ENVIRONMENTS[value]
+
+
+def mean_control_power_w(
+    scenario: Scenario, environment: str | Environment, uav_xyh: ArrayLike
+) -> Any:
+    """Return the power at which the control link's mean SNR is what it needs."""
+    xyh = np.asarray(uav_xyh, dtype=float)
+    ground_m = np.hypot(xyh[..., 0] - scenario.bs_xy[0], xyh[..., 1] - scenario.bs_xy[1])
+    gain = _environment(environment)._mean_gain(ground_m, xyh[..., 2])
+    return scenario.control_snr / scenario.xi * (ground_m**2 + xyh[..., 2] ** 2) / gain
+
+
+def average_rates_mbps(
+    scenario: Scenario, environment: str | Environment, uav_xyh: ArrayLike, powers_w: ArrayLike
+) -> tuple[Array, Array]:
+    """Return each UE's uplink and downlink rate, averaged over the four states of its two hops.
+
+    Example:
+        >>> scenario = Scenario([[0, 0]], [6000, 0])
+        >>> up, down = average_rates_mbps(scenario, "urban", [3000, 0, 2000], [[1], [1], [10]])
+        >>> print(f"{up[0]:.1f} {down[0]:.1f}")
+        2.3 3.5
+    """
+    states = _States(scenario, _environment(environment), np.asarray(uav_xyh, dtype=float))
+    rates = scenario.mbps_per_nat * states.rates_nats(np.asarray(powers_w, dtype=float))
+    return rates[..., 0, :], rates[..., 1, :]
+
+
+class _States:
+    """The hops at some positions. Axes: UE's state, BS's state, ..., uplink or downlink, UE."""
+
+    def __init__(self, scenario: Scenario, environment: Environment, xyh: Array) -> None:
+        self.ue_power_w = scenario.ue_power_w
+        ue_chance, ue_gain = self._hops(scenario, environment, xyh, scenario.ue_xy)
+        bs_chance, bs_gain = self._hops(scenario, environment, xyh, scenario.bs_xy[None])
+        self.chance = ue_chance[:, None] * bs_chance
+        self.ue_gain, self.bs_gain = ue_gain[:, None], bs_gain[None]
+
+    @staticmethod
+    def _hops(
+        scenario: Scenario, environment: Environment, xyh: Array, nodes: Array
+    ) -> tuple[Array, Array]:
+        x, y, h = (xyh[..., axis, None, None] for axis in range(3))
+        ground_m = np.hypot(x - nodes[:, 0], y - nodes[:, 1])
+        snr_per_w = scenario.xi / (ground_m**2 + h**2)
+        clear, blocked = environment._gains
+        if clear == blocked:
+            return np.ones_like(snr_per_w)[None], clear * snr_per_w[None]
+        los = environment.los_probability(np.degrees(np.arctan2(h, ground_m)))
+        return np.array([los, 1 - los]), np.array([clear * snr_per_w, blocked * snr_per_w])
+
+    def _snrs(self, powers_w: Array) -> tuple[Array, Array]:
+        ue_side_w = powers_w[..., :2, :].copy()
+        ue_side_w[..., 0, :] = self.ue_power_w
+        return self.ue_gain * ue_side_w, self.bs_gain * powers_w[..., ::2, :]
+
+    def rates_nats(self, powers_w: Array) -> Array:
+        return (self.chance * link_rate_nats(*self._snrs(powers_w))).sum(axis=(0, 1))
+
+    def worth_nats(self, powers_w: Array) -> Array:
+        """Each power times the sum rate's derivative in it; shape (..., 3, K)."""
+        a, b = self._snrs(powers_w)
+        snr = self.chance * relay_snr(a, b)
+        ue_side, bs_side = (snr / (1 + a)).sum(axis=(0, 1)), (snr / (1 + b)).sum(axis=(0, 1))
+        return np.stack([bs_side[..., 0, :], ue_side[..., 1, :], bs_side[..., 1, :]], axis=-2)
