@@ -3,6 +3,8 @@
 Prices have shape (..., 2): what a watt of the UAV and a watt of the BS cost, in nats.
 """
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from ._checks import Array
@@ -10,6 +12,7 @@ from .links import best_downlink, best_uplink
 from .model import link_rate_nats
 from .scenario import Scenario
 
+_BLOCK = 3500
 _NEWTON_STEPS = 8
 _ELLIPSOID_STEPS = 300
 
@@ -18,19 +21,20 @@ class Dual:
     """Every link's best answer to the prices. `value` bounds the sum rate, in nats."""
 
     def __init__(self, scenario: Scenario, s_ue: Array, s_bs: Array, prices: Array) -> None:
-        xi, uav_price, bs_price = scenario.xi, prices[..., :1], prices[..., 1:]
+        uav_price, bs_price = prices[..., :1] / scenario.xi, prices[..., 1:] / scenario.xi
         self.prices, self.budgets_w = prices, budgets_w(scenario, s_bs)
-        self.costs = uav_price / xi * s_bs, uav_price / xi * s_ue, bs_price / xi * s_bs
-        self.up_a = xi * scenario.ue_power_w / s_ue
-        self.up_b, up_profit = best_uplink(self.up_a, self.costs[0])
-        self.down_a, self.down_b, down_profit = best_downlink(self.costs[2], self.costs[1])
+        cost_up, cost_a, cost_b = uav_price * s_bs, bs_price * s_bs, uav_price * s_ue
+        self.costs = cost_up, cost_b, cost_a  # in the order of the rows of powers
+        self.up_a = scenario.xi * scenario.ue_power_w / s_ue
+        self.up_b, up_profit = _in_blocks(best_uplink, self.up_a, cost_up)
+        self.down_a, self.down_b, down_profit = _in_blocks(best_downlink, cost_a, cost_b)
         self.value = (up_profit + down_profit).sum(-1) + (prices * self.budgets_w).sum(-1)
 
     def demand_w(self) -> Array:
         """The power that the links ask of the UAV and of the BS; shape (..., 2)."""
         up, down, bs = self.costs
         uav_spend, bs_spend = up * self.up_b + down * self.down_b, bs * self.down_a
-        return np.stack([uav_spend.sum(-1), bs_spend.sum(-1)], axis=-1) / self.prices
+        return _pair(uav_spend.sum(-1), bs_spend.sum(-1)) / self.prices
 
     def curvature(self) -> tuple[Array, Array, Array]:
         """The second derivatives in the two prices and the mixed one, each times its prices."""
@@ -63,6 +67,22 @@ class Dual:
         return (uplink + downlink).sum(-1)
 
 
+def _in_blocks(solve: Callable[..., Sequence[Array]], *arrays: Array) -> Sequence[Array]:
+    """Solve the links of a few thousand UEs at a time, which keeps the work in the cache."""
+    ues = max(array.shape[-1] for array in arrays)
+    if ues <= _BLOCK:
+        return solve(*arrays)
+    blocks = [
+        solve(*(array[..., k : k + _BLOCK] if array.shape[-1] > 1 else array for array in arrays))
+        for k in range(0, ues, _BLOCK)
+    ]
+    return [np.concatenate(parts, axis=-1) for parts in zip(*blocks, strict=True)]
+
+
+def _pair(first: Array, second: Array) -> Array:
+    return np.concatenate([first[..., None], second[..., None]], axis=-1)
+
+
 def budgets_w(scenario: Scenario, s_bs: Array) -> Array:
     """Both budgets less the control power, from `s_bs` (..., 1); shape (..., 2)."""
     control_w = scenario.control_snr / scenario.xi * s_bs
@@ -82,7 +102,7 @@ def guess_prices(scenario: Scenario, s_ue: Array, s_bs: Array) -> Array:
     a, b = share[..., 1:] / s_bs, share[..., :1] / 2 / s_ue
     up_snr, down_snr = up_a * up_b / (1 + up_a + up_b), a * b / (1 + a + b)
     worth = [up_snr / (1 + up_b) + down_snr / (1 + b), down_snr / (1 + a)]
-    return np.stack([row.sum(-1) for row in worth], axis=-1) / budgets
+    return _pair(worth[0].sum(-1), worth[1].sum(-1)) / budgets
 
 
 def newton(
@@ -96,14 +116,12 @@ def newton(
     prices, budgets = prices.copy(), _positive_budgets_w(scenario, s_bs)
     safest = prices.copy()
     upper, lower = np.full(len(prices), np.inf), np.zeros(len(prices))
-    rows = np.arange(len(prices))
-    for _ in range(_NEWTON_STEPS):
+    settled, rows = np.zeros(len(prices), dtype=bool), np.arange(len(prices))
+    for attempt in range(_NEWTON_STEPS):
         now, budget = prices[rows], budgets[rows]
         dual = Dual(scenario, s_ue[rows], s_bs[rows], now)
-        demand = dual.demand_w()
-        better = rows[dual.value < upper[rows]]
-        safest[better] = prices[better]
-        upper[rows] = np.minimum(upper[rows], dual.value)
+        demand, better = dual.demand_w(), dual.value < upper[rows]
+        safest[rows[better]], upper[rows[better]] = now[better], dual.value[better]
         lower[rows] = np.maximum(lower[rows], dual.feasible_rate_nats(demand))
 
         # Demand falls about as 1/price, so its logarithm is almost linear in the log-prices.
@@ -111,18 +129,17 @@ def newton(
         uav, bs, mixed = dual.curvature()
         uav, bs = np.where(uav > 0, uav, 1), np.where(bs > 0, bs, 1)
         uav_step = (excess[:, 0] - mixed / bs * excess[:, 1]) / (uav - mixed / bs * mixed)
-        step = np.stack([uav_step, (excess[:, 1] - mixed * uav_step) / bs], axis=-1)
+        step = _pair(uav_step, (excess[:, 1] - mixed * uav_step) / bs)
         step[demand == 0] = -2
-        prices[rows] = now * np.exp(step.clip(-2, 2))
+        prices[rows] = now * np.exp(np.minimum(np.maximum(step, -2), 2))
 
         promise = np.abs(now * (demand - budget) * step).sum(-1) / 2
-        rows = rows[promise > np.maximum(accuracy[rows], share * dual.value)]
+        settled[rows] = promise <= np.maximum(accuracy[rows], share * dual.value)
+        # One bad step is forgiven. Later ones mean that it is jumping to and fro over a kink.
+        rows = rows[~settled[rows] & (better | (attempt < 2))]
         if not rows.size:
             break
-    prices[rows] = safest[rows]
-    settled = np.ones(len(prices), dtype=bool)
-    settled[rows] = False
-    return prices, settled, upper, lower
+    return np.where(settled[:, None], prices, safest), settled, upper, lower
 
 
 def ellipsoid(

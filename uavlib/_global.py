@@ -32,11 +32,13 @@ def solve_global(scenario: Scenario, tolerance: float = 1e-6) -> CertifiedSoluti
     low = np.maximum(nodes.min(axis=0), scenario.bs_xy - radius_m)
     high = np.minimum(nodes.max(axis=0), scenario.bs_xy + radius_m)
     assess = partial(_assess, scenario, nodes, radius_m)
-    search = _search.branch_and_bound(assess, low, high, tolerance, scenario.num_ues)
+    search = _search.branch_and_bound(assess, scenario, low, high, tolerance)
 
-    boxes = np.concatenate(search.leaves)
-    xy = search.best_xy
-    (powers_w,), (rate,), _ = _fixed.best_powers(scenario, xy[None], tolerance / 100)
+    boxes, xy, prices = search.boxes(), search.best_xy, search.best_memory
+    powers_w = _dual.Dual(scenario, *model.squared_distances(scenario, xy), prices).powers_w()
+    rate = model.sum_rate_mbps(scenario, xy, powers_w) / scenario.mbps_per_nat
+    if rate < search.best * (1 - 1e-12):
+        (powers_w,), (rate,), _ = _fixed.best_powers(scenario, xy[None], prices=prices[None])
     if boxes[:, 4].max() * (1 - tolerance) > rate:
         xy, powers_w = _look_further(scenario, radius_m, xy, boxes[boxes[:, 4] > rate])
     xy, powers_w = model.make_feasible(scenario, xy, powers_w)
@@ -81,36 +83,42 @@ def _assess(
         prices, share = _dual.guess_prices(scenario, s_ue, s_bs), 1e-2
     else:
         share = search.tolerance / 16
-    # Prices need only be good next to what the parent's bound had in excess.
-    excess = np.nan_to_num(parent_bounds - max(search.best, search.floor), posinf=0)
-    prices, settled, upper, value = _dual.newton(scenario, s_ue, s_bs, prices, excess / 4, share)
-    search.offer(value, xy)
+    # Prices need only be good next to what the inherited bound has in excess.
+    excess = (parent_bounds - max(search.best, search.floor, 0)) * (len(search.history) > 0)
+    prices, settled, upper, value = _dual.newton(scenario, s_ue, s_bs, prices, excess / 2, share)
+    search.offer(value, xy, prices)
 
     s = _search.corner_tangents(nodes, scenario.altitude_m, centres, half)
-    corners = _dual.Dual(scenario, s[..., :-1], s[..., -1:], prices[:, None])
-    bound = corners.value.max(axis=-1)
-    budget_w = corners.budgets_w.min(axis=-1)
-    bound[budget_w.max(axis=-1) < -1e-12 * scenario.uav_power_w] = 0  # wholly out of reach
+    s_ue, s_bs = s[..., :-1].copy(), s[..., -1:]
+    corners = _dual.Dual(scenario, s_ue, s_bs, prices[:, None]).value
+    edge = radius_m**2 + scenario.altitude_m**2
+    if settled.all() and s_bs.max() < edge:
+        return Level(corners, prices)
 
     # At a kink, or on the edge of the control disc, the centre's prices do not suit the box.
-    hard = (~settled | (budget_w.min(axis=-1) <= 0)) & (bound > search.target)
+    corners[s_bs.min(axis=(1, 2)) > edge * (1 + 1e-12)] = 0  # wholly out of reach
+    hard = (~settled | (s_bs.max(axis=(1, 2)) >= edge)) & (corners.max(axis=1) > search.target)
     if hard.any():
-        accuracy = np.maximum(excess / 16, share * search.best)[hard]
-        prices[hard], bound[hard], _ = _dual.ellipsoid(
-            scenario, s[hard, :, :-1], s[hard, :, -1:], prices[hard], accuracy, search.target
-        )
-    # If prices, not the box's size, hold the bound up, measure the duality gap at one centre.
-    top = np.where(bound > search.target, np.minimum(upper, bound), -np.inf).argmax()
-    if bound[top] > search.target and not settled[top]:
-        accuracy = max((bound[top] - search.best) / bound[top] / 50, search.tolerance / 100)
+        s_ue, s_bs, accuracy = s_ue[hard], s_bs[hard], np.maximum(excess / 16, share * search.best)
+        found, *_ = _dual.ellipsoid(scenario, s_ue, s_bs, prices[hard], accuracy[hard], search.target)
+        prices[hard], corners[hard] = found, _dual.Dual(scenario, s_ue, s_bs, found[:, None]).value
+
+    # If a box's size does not explain its bound, measure the duality gap at its centre.
+    bound = corners.max(axis=1)
+    top = np.where(settled, 0, np.minimum(upper, bound)).argmax()
+    if min(upper[top], bound[top]) > search.target and not settled[top]:
+        accuracy = max((1 - search.best / bound[top]) / 50, search.tolerance / 100)
         _, rate, floor = _fixed.best_powers(scenario, xy[top, None], accuracy, prices[top, None])
-        value[top], search.floor = max(value[top], rate[0]), max(search.floor, floor[0])
-    return Level(bound, value, xy, prices)
+        search.offer(rate, xy[top, None], prices[top, None])
+        search.floor = max(search.floor, floor[0])
+    return Level(corners, prices)
 
 
 def _into_disc(scenario: Scenario, radius_m: float, xy: Array) -> Array:
     offset = xy - scenario.bs_xy
     distance_m, reach_m = np.hypot(offset[:, :1], offset[:, 1:]), radius_m * (1 - 1e-12)
+    if distance_m.max() <= reach_m:
+        return xy
     pulled = scenario.bs_xy + offset * (reach_m / np.maximum(distance_m, 1e-9))
     return np.where(distance_m > reach_m, pulled, xy)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,18 +14,17 @@ from .scenario import Scenario
 MAX_UES = 200_000
 ROUNDING = 1e-11  # added to every bound, relative: far more than floating point loses
 
+_CORNERS = np.array([[1.0, 1], [1, -1], [-1, 1], [-1, -1]])
 _MAX_LEVELS = 80
 _MAX_BOXES = 100_000
 _MAX_BOXES_TIMES_UES = 4_000_000
-_CHUNK = 12_000  # boxes times UEs in one batch: the arrays stay in the processor's cache
+_CHUNK = 4_000  # boxes times UEs in one batch: the arrays stay in the processor's cache
 
 
 class Level(NamedTuple):
     """What a problem found out about N boxes. Larger values are better."""
 
-    bound: Array  # no point of the box is better
-    value: Array  # reached at `xy`
-    xy: Array
+    corners: Array  # (N, 4): at `_CORNERS`, a convex function that is nowhere below the objective
     memory: Array  # handed down to the box's children
 
 
@@ -35,9 +35,10 @@ class Search:
     tolerance: float
     best: float = -np.inf
     best_xy: Array = field(default_factory=lambda: np.zeros(2))
+    best_memory: Array = field(default_factory=lambda: np.zeros(0))
     floor: float = -np.inf  # a level that splitting cannot bring the bound below
     history: list[float] = field(default_factory=list)
-    leaves: list[Array] = field(default_factory=list)  # rows: x, y, half-width, half-height, bound
+    leaves: list[tuple[Array, Array, Array]] = field(default_factory=list)
     exhausted: bool = False
 
     @property
@@ -49,62 +50,84 @@ class Search:
         proved = self.best + 0.98 * self.tolerance * abs(self.best)
         return max(proved, self.floor + 0.1 * (self.floor - self.best) * (self.floor > proved))
 
-    def offer(self, value: Array, xy: Array) -> None:
+    def offer(self, value: Array, xy: Array, memory: Array) -> None:
+        """Keep the best of some feasible points."""
         top = value.argmax()
         if value[top] > self.best:
-            self.best, self.best_xy = float(value[top]), xy[top]
+            self.best, self.best_xy, self.best_memory = float(value[top]), xy[top], memory[top]
+
+    def boxes(self) -> Array:
+        """The unsplit boxes. Rows: x, y, half-width, half-height, bound."""
+        centres, halves, bounds = zip(*self.leaves, strict=True)
+        sides = np.repeat(halves, [len(level) for level in bounds], axis=0)
+        return np.column_stack([np.concatenate(centres), sides, np.concatenate(bounds)])
 
 
-# Arguments: the search, centres (N, 2), half-sides (2,), and the parents' bounds and memory.
+# Arguments: the search, centres (N, 2), half-sides (2,), and the inherited bounds and memory.
 Assess = Callable[[Search, Array, Array, Array, Array | None], Level]
 
 
-def branch_and_bound(assess: Assess, low: Array, high: Array, tolerance: float, ues: int) -> Search:
+def branch_and_bound(
+    assess: Assess, scenario: Scenario, low: Array, high: Array, tolerance: float
+) -> Search:
     """Maximise over the rectangle from `low` to `high`."""
-    search = Search(tolerance)
+    search, ues = Search(tolerance), scenario.num_ues
     centres, half = (low + high)[None] / 2, (high - low) / 2
-    bounds, memory = np.array([np.inf]), None
+    corners, memory = np.full((1, 4), 1e300), None
     boxes_left = min(max(_MAX_BOXES_TIMES_UES // ues, 1500), _MAX_BOXES)
     # A NumPy call costs as much as a thousand elements, so small problems split many ways.
-    batch = min(int(260 / ues**0.5), 64)
+    batch = min(int(500 / ues**0.5), 150)
     for level in range(_MAX_LEVELS):
-        offsets, half = _split(half, max(batch // len(centres), 4 if level else 8))
-        if len(centres) * len(offsets) > boxes_left or level == _MAX_LEVELS - 1:
-            search.exhausted = True
-            break
-        centres = (centres[:, None] + offsets).reshape(-1, 2)
-        bounds = bounds.repeat(len(offsets))
-        memory = None if memory is None else memory.repeat(len(offsets), axis=0)
-        boxes_left -= len(centres)
-        parts = []
-        for rows in chunks(len(centres), ues):
-            inherited = None if memory is None else memory[rows]
+        pieces = max(batch // len(centres), 4) if level else max(batch // 3, 8)
+        across, up = _cuts(half, pieces)
+        offsets, weights = _pattern(across, up)
+        half = half / (across, up)
+        centres = (centres[:, None] + offsets * half).reshape(-1, 2)
+        # A convex bound lies below the interpolation of its corners: many children die unseen.
+        bounds = (corners @ weights).reshape(-1, 4, len(offsets)).max(axis=1).ravel()
+        (alive,) = (bounds > search.target).nonzero()
+        if len(alive) > boxes_left or level == _MAX_LEVELS - 1:
+            search.exhausted, alive = True, alive[:0]
+        boxes_left -= len(alive)
+
+        # The likeliest boxes go first, and raise the bar for the others.
+        order = -bounds[alive] if level else np.hypot(*(centres[alive] - scenario.bs_xy).T)
+        alive, parts = alive[order.argsort()], []
+        for rows in chunks(len(alive), ues):
+            rows = alive[rows]
+            inherited = None if memory is None else memory[rows // len(offsets)]
             parts.append(assess(search, centres[rows], half, bounds[rows], inherited))
-            search.offer(parts[-1].value, parts[-1].xy)
-        bounds = np.minimum(bounds, np.concatenate([part.bound for part in parts]))
-        memory = np.concatenate([part.memory for part in parts])
+        if parts:
+            corners, memory = map(np.concatenate, zip(*parts, strict=True))
+            bounds[alive] = np.minimum(bounds[alive], corners.max(axis=1))
         search.history.append(search.best)
-        boxes = np.column_stack([centres, np.broadcast_to(half, centres.shape), bounds])
-        alive = (bounds > search.target) & half.any()
-        search.leaves.append(boxes[~alive])
-        centres, bounds, memory, waiting = centres[alive], bounds[alive], memory[alive], boxes[alive]
-        if not alive.any():
+        (split,) = ((bounds[alive] > search.target) & half.any()).nonzero()
+        leaf = np.ones(len(bounds), dtype=bool)
+        leaf[alive[split]] = False
+        search.leaves.append((centres[leaf], half, bounds[leaf]))
+        if memory is None or not split.size:
             break
-    search.leaves.append(waiting)
+        centres, corners, memory = centres[alive[split]], corners[split], memory[split]
     return search
 
 
-def _split(half: Array, pieces: int) -> tuple[Array, Array]:
-    """Cut a box into about `pieces` near-squares; return their offsets and half-sides."""
+def _cuts(half: Array, pieces: int) -> tuple[int, int]:
+    """Into how many columns and rows to cut a box, for about `pieces` near-squares."""
     (width, height), across, up = half.tolist(), 1, 1
     while (width or height) and across * up < pieces:
         if width / across >= height / up:
             across += 1
         else:
             up += 1
-    steps = [(2 * i + 1 - across, 2 * j + 1 - up) for i in range(across) for j in range(up)]
-    half = half / (across, up)
-    return np.array(steps) * half, half
+    return across, up
+
+
+@lru_cache(maxsize=256)
+def _pattern(across: int, up: int) -> tuple[Array, Array]:
+    """The children's centres in their half-sides, and the weights of their corners' corners."""
+    steps = np.indices((across, up)).reshape(2, -1).T * 2.0 + 1 - (across, up)
+    corners = (steps + _CORNERS[:, None]).reshape(-1, 2) / (across, up)
+    return steps, ((1 + _CORNERS[:, None] * corners) / 2).prod(axis=-1)
 
 
 def chunks(rows: int, ues: int) -> Iterator[slice]:
@@ -118,7 +141,7 @@ def corner_tangents(nodes_xy: Array, altitude_m: float, centres: Array, half: Ar
     It is the tangent at the box's centre. Where that dips too low, it is the tangent at the
     box's point nearest to the node, which stays above the least distance. Shape (N, 4, nodes).
     """
-    offset = centres.T[:, :, None] - nodes_xy.T[:, None, :]  # (axis, box, node)
+    offset = centres.T.copy()[:, :, None] - nodes_xy.T.copy()[:, None, :]  # (axis, box, node)
     side = half[:, None, None]
     touch = offset
     if 2 * (half @ half) > altitude_m**2:
@@ -126,11 +149,9 @@ def corner_tangents(nodes_xy: Array, altitude_m: float, centres: Array, half: Ar
         nearest = np.maximum(size - side, 0)
         dip = (size * (size - 2 * side) - 0.5 * nearest**2).sum(axis=0) + 0.5 * altitude_m**2
         touch = np.where(dip < 0, np.copysign(nearest, offset), offset)
-    middle = (touch * (2 * offset - touch)).sum(axis=0) + altitude_m**2
-    east, north = 2 * side * touch
-    rising, falling = east + north, east - north
-    corners = [middle + rising, middle - rising, middle + falling, middle - falling]
-    return np.maximum(np.stack(corners, axis=1), 0.5 * altitude_m**2)
+    east, north = touch * (2 * offset - touch)
+    slopes = (2 * half * _CORNERS) @ touch.swapaxes(0, 1)
+    return np.maximum(slopes + (east + north + altitude_m**2)[:, None], 0.25 * altitude_m**2)
 
 
 def nodes_xy(scenario: Scenario) -> Array:

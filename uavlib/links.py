@@ -23,7 +23,8 @@ def best_uplink(a: Any, cost: Any) -> tuple[Array, Array]:
         1.00 0.1878
     """
     product = a / cost  # of 1 + b and 1 + a + b, at the stationary point
-    b = np.maximum(product - 1 - a, 0) / (1 + 0.5 * a + np.sqrt(0.25 * a * a + product))
+    half = 0.5 * a
+    b = np.maximum(product - 1.0 - a, 0.0) / (1.0 + half + np.sqrt(half * half + product))
     return b, link_rate_nats(a, b) - cost * b
 
 
@@ -38,14 +39,16 @@ def best_downlink(cost_a: Any, cost_b: Any) -> tuple[Array, Array, Array]:
     """
     # y = r (1 + a + b) is the largest root of y³ + r y² - slack y + r, by Viète's cosine formula.
     # Where that has no positive root the clips give some other point, which must lose to "off".
-    r = np.minimum(np.sqrt(cost_a * cost_b), 1)
-    third, slack = r / 3, np.maximum(1 - cost_a - cost_b, 0)
-    square = slack / 3 + third * third
+    r, slack = np.sqrt(cost_a * cost_b), np.maximum(1.0 - cost_a - cost_b, 0.0)
+    third = r / 3.0
+    ninth = third * third
+    square = slack / 3.0 + ninth
     radius = np.sqrt(square)
-    cosine = third * (third * third + 0.5 * slack + 1.5) / (square * radius)
-    y = 2 * radius * np.cos(np.arccos(-np.minimum(cosine, 1)) / 3) - third
+    cosine = third * (-1.5 - 0.5 * slack - ninth) / (square * radius)
+    tangent = np.tan(np.arccos(np.maximum(cosine, -1.0)) / 6.0)  # NumPy's tan outruns its cos
+    y = radius * (4.0 / (1.0 + tangent * tangent) - 2.0) - third
     t = r / np.maximum(y, r)
-    a, b = np.maximum(1 / (t + cost_a) - 1, 0), np.maximum(1 / (t + cost_b) - 1, 0)
-    profit = link_rate_nats(a, b) - cost_a * a - cost_b * b
-    on = profit > 0
-    return a * on, b * on, np.maximum(profit, 0)
+    a, b = np.maximum(1.0 / (t + cost_a) - 1.0, 0.0), np.maximum(1.0 / (t + cost_b) - 1.0, 0.0)
+    profit = np.maximum(link_rate_nats(a, b) - cost_a * a - cost_b * b, 0.0)
+    on = np.sign(profit)
+    return a * on, b * on, profit

@@ -55,7 +55,7 @@ def relay_snr(a: Any, b: Any) -> Array:
         >>> relay_snr(3.0, 4.0)
         1.5
     """
-    return a * b / (1 + a + b)
+    return a * b / (1.0 + a + b)
 
 
 def link_rate_nats(a: Any, b: Any) -> Array:
