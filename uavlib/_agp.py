@@ -12,7 +12,7 @@ from .scenario import Scenario
 from .surrogates import ProposedSurrogate
 
 _KAPPA = 2.0  # by how much a failed step is shortened
-_RELAX = 0.8  # and by how much tau shrinks again after a good one
+_RELAX = 0.6  # and by how much tau shrinks again after a good one
 _INNER_TOLERANCE = 5e-3
 
 
@@ -30,35 +30,36 @@ def solve_agp(
 
 
 def agp(scenario: Scenario, scaled: bool, xy: Array, powers_w: Array) -> _iterate.Iterates:
-    before_xy, before_w, rate_mbps, tau, age = xy, powers_w, 0.0, 1.0, 1
+    before_xy, before_w, tau, i = xy, powers_w, 1.0, 1
+    surrogate = ProposedSurrogate(scenario, xy, powers_w)
     while True:
-        surrogate = ProposedSurrogate(scenario, xy, powers_w)
-        momentum = (age - 1) / (age + 2)
+        momentum = (i - 1) / (i + 2)
         ahead = xy + momentum * (xy - before_xy), powers_w + momentum * (powers_w - before_w)
-        point, tau = _step(surrogate, ahead, tau, scaled)
-        if point is None:
+        # Near the edge of the surrogate's domain the extrapolated point allows no useful step.
+        found = _step(surrogate, ahead, tau, scaled, tries=4)
+        if not (found := found or _step(surrogate, (xy, powers_w), tau, scaled, tries=200)):
             return
-        new_mbps = float(model.sum_rate_mbps(scenario, *point))
-        age = age + 1 if new_mbps >= rate_mbps else 1  # drop the momentum after a fall
-        before_xy, before_w, (xy, powers_w), rate_mbps = xy, powers_w, point, new_mbps
+        point, tau = found
+        before_xy, before_w, (xy, powers_w) = xy, powers_w, point
+        rate_before, surrogate = surrogate._rate, ProposedSurrogate(scenario, xy, powers_w)
+        i = i + 1 if surrogate._rate >= rate_before else 1  # drop the momentum after a fall
         tau *= _RELAX
-        yield xy, powers_w, rate_mbps
+        yield xy, powers_w, surrogate._rate * scenario.mbps_per_nat  # exact at its own point
 
 
 def _step(
-    surrogate: ProposedSurrogate, ahead: _iterate.Point, tau: float, scaled: bool
-) -> tuple[_iterate.Point | None, float]:
+    surrogate: ProposedSurrogate, ahead: _iterate.Point, tau: float, scaled: bool, tries: int
+) -> tuple[_iterate.Point, float] | None:
     """Step from the extrapolated point and project; shorten the step until the gain is as due."""
     scenario, unit_w = surrogate.scenario, surrogate.powers_w + 1e-30 * ~surrogate._live
     step, z = surrogate._relative(*ahead)
     value, by_step, by_z = surrogate._evaluate(step, z)
-    if value == -np.inf:  # the momentum left the surrogate's domain
-        step, z = np.zeros(2), np.ones_like(z)
-        value, by_step, by_z = surrogate._evaluate(step, z)
+    if value == -np.inf:
+        return None
     # Scaled, each variable is measured against its curvature; if not, in metres and watts.
     stiff_xy, stiff_z = surrogate._stiffness() if scaled else (1.0, unit_w**2)
     uav_price, bs_price = _iterate.mean_prices(surrogate.powers_w, by_z)
-    for _ in range(200):
+    for _ in range(tries):
         target = surrogate._absolute(step + by_step / (tau * stiff_xy), z + by_z / (tau * stiff_z))
         projection = Projection(scenario, *target, stiff_xy**-0.5, unit_w / np.sqrt(stiff_z))
         prices = projection.prices(_INNER_TOLERANCE, (2 * uav_price / tau, 2 * bs_price / tau))
@@ -70,4 +71,4 @@ def _step(
         if surrogate._evaluate(new_step, new_z)[0] >= due - 1e-12 * abs(value):
             return point, tau
         tau *= _KAPPA
-    return None, tau
+    return None

@@ -102,9 +102,12 @@ class Landscape:
         s, (low_m, high_m) = self.scenario, self.altitudes_m
         nearest_m = min(np.hypot(*(s.ue_xy - xyh[:2]).T).mean(), np.hypot(*(s.bs_xy - xyh[:2])))
         step_m = np.hypot(nearest_m, xyh[2]) * 2
-        # Distance from the BS is radius * sin(angle): the disc's edge is reachable, and no more.
-        radius_m, offset = self.radius_m(xyh[2]), xyh[:2] - s.bs_xy
-        step_m = min(step_m, radius_m) or 1.0
+        # Distance from the BS is radius * sin(angle): the edge is reachable, and no more. That
+        # matters if the BS's budget sets the edge. If the UAV's does, the rate is zero there.
+        bounded = s.bs_power_w < s.uav_power_w * (1 + 1e-6)
+        radius = self.radius_m if bounded else lambda _: 1e6 * step_m
+        step_m = min(step_m, self.radius_m(xyh[2])) or 1.0
+        radius_m, offset = radius(xyh[2]), xyh[:2] - s.bs_xy
         angle = np.arcsin(min(np.hypot(*offset) / radius_m, 0.999)) if radius_m else 0.0
         unit = radius_m / step_m or 1.0
         probes = 1e-6 * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
@@ -113,7 +116,7 @@ class Landscape:
             if not move:
                 return np.tile(xyh, (len(where), 1))
             heights = np.clip(xyh[2] * np.exp(2 * where[:, 2]), low_m, high_m).tolist()
-            radii = {h: self.radius_m(h) for h in set(heights)}
+            radii = {h: radius(h) for h in set(heights)}
             reach = np.sinc(np.hypot(*where.T[:2]) / unit / np.pi) * [radii[h] for h in heights]
             return np.column_stack([s.bs_xy + where[:, :2] / unit * reach[:, None], heights])
 
@@ -123,7 +126,7 @@ class Landscape:
             powers_w = self.powers_w(places, now)
             states = _States(s, self.environment, places)
             rates = states.rates_nats(powers_w).sum((-2, -1))
-            worth = _States(s, self.environment, places[0]).worth_nats(powers_w[0])
+            worth = states.first().worth_nats(powers_w[0])
             by_root = 2 * (worth - now * _totals(worth)) / np.where(roots == 0, 1, roots)
             return rates[0], np.concatenate([(rates[1:4] - rates[4:]) / 2e-6, by_root.ravel()])
 
@@ -133,7 +136,7 @@ class Landscape:
 
         ground = offset / step_m / np.sinc(angle / np.pi)
         start = np.concatenate([ground, [0], np.sqrt(shares).ravel()])
-        scale = rate_and_slope(start)[0] or 1.0
+        scale = self.balance(xyh[None], shares[None], 0)[0][0] or 1.0
         limits = np.tile([-np.inf, np.inf], (len(start), 1))
         limits[2] = np.log(np.array([low_m, high_m]) / xyh[2]) / 2
         options = {"ftol": tolerance, "gtol": 1e-9, "maxiter": 1000, "maxcor": 20}
@@ -147,7 +150,11 @@ class Landscape:
 
         def attempt(count: int) -> Point:
             shares = with_downlinks(best.shares, nearness(self.scenario, best.xyh), count)
-            shares = self.balance(best.xyh[None], shares[None], 4)[1][0]
+            if count == ues and best.shares.min() > 1e-3 / ues:  # nothing to switch on
+                return best
+            (rate,), (shares,) = self.balance(best.xyh[None], shares[None], 6)
+            if rate < 0.97 * best.rate_nats:
+                return best
             return self.climb(best.xyh, shares, 100 * tolerance, move)
 
         best, count = point, int((point.shares[1] > 1e-3 / ues).sum())

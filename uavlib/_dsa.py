@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import _iterate
+from . import _iterate, model
 from ._checks import Array
 from .surrogates import Surrogate
 
@@ -10,8 +10,8 @@ _MAX_PRICE_STEPS = 60
 _MAX_GRADIENT_STEPS = 30
 
 
-def maximise_by_dsa(surrogate: Surrogate, tolerance: float) -> _iterate.Point:
-    """Return the best feasible point met, which is no worse than the expansion point."""
+def maximise_by_dsa(surrogate: Surrogate, tolerance: float) -> _iterate.Point | None:
+    """Return the best feasible point met, or None if the prices led to no progress."""
     scenario, lagrangian = surrogate.scenario, _Lagrangian(surrogate)
     step, z = np.zeros(2), np.ones_like(surrogate.powers_w)
     start, _, by_z = surrogate._evaluate(step, z)
@@ -22,14 +22,17 @@ def maximise_by_dsa(surrogate: Surrogate, tolerance: float) -> _iterate.Point:
         # Far from the end a rough answer will do: a small share of what has been gained.
         accuracy = max(tolerance * start, 0.01 * (best_value - start))
         step, z, dual_value, over_w = lagrangian.maximise(prices, step, z, accuracy / 20)
-        point = _iterate.spend_all(scenario, *surrogate._absolute(step, z))
+        # The surrogate, unlike the rate, can prefer to leave a budget unspent.
+        unspent = (over_w < -0.01 * lagrangian.budgets_w).any()
+        repair = model.make_feasible if unspent else _iterate.spend_all
+        point = repair(scenario, *surrogate._absolute(step, z))
         if (value := surrogate._evaluate(*surrogate._relative(*point))[0]) > best_value:
             best, best_value = point, value
         if dual_value - best_value <= accuracy:
-            break
-        length = length * np.where(over_w * last_over_w < 0, 0.6, 1.1)  # shorter once it zigzags
-        prices, last_over_w = np.maximum(prices + length * over_w, 0), over_w
-    return best
+            return best
+        length = length * np.where(over_w * last_over_w < 0, 0.5, 1.25)  # shorter once it zigzags
+        prices, last_over_w = np.maximum(prices + length * over_w, prices / 4), over_w
+    return best if best_value > start else None
 
 
 class _Lagrangian:
@@ -45,10 +48,16 @@ class _Lagrangian:
         self.stiff_xy, self.stiff_z = surrogate._stiffness()
         self.tau = 1.0
 
+    def stiffness(self, prices: Array) -> tuple[float, Array]:
+        stiff_z = self.stiff_z
+        if self.exponent == 2:
+            stiff_z = stiff_z + 2 * prices[[0, 0, 1], None] * self.unit_w
+        return self.stiff_xy + 2 * self.per_m2 * prices.sum(), stiff_z
+
     def price_steps(self, prices: Array) -> Array:
         """One over the response of each budget's spending to its own price."""
-        up, down, bs = ((self.exponent * self.unit_w) ** 2 / self.stiff_z).sum(axis=1)
-        stiff_xy = self.stiff_xy + 2 * self.per_m2 * prices.sum()
+        stiff_xy, stiff_z = self.stiffness(prices)
+        up, down, bs = ((self.exponent * self.unit_w) ** 2 / stiff_z).sum(axis=1)
         moving = 4 * self.per_m2**2 * (self.offset @ self.offset) / stiff_xy
         return 1 / (np.array([up + down, bs]) + moving + (1e-9 * self.budgets_w) ** 2 + 1e-200)
 
@@ -66,11 +75,11 @@ class _Lagrangian:
         self, prices: Array, step: Array, z: Array, accuracy: float
     ) -> tuple[Array, Array, float, Array]:
         """Scaled gradient projection onto z >= 0, from the last maximiser."""
-        stiff_xy = self.stiff_xy + 2 * self.per_m2 * prices.sum()
+        (stiff_xy, stiff_z), self.tau = self.stiffness(prices), min(self.tau, 2.0)
         value, by_step, by_z, over_w = self.evaluate(prices, step, z)
         for _ in range(_MAX_GRADIENT_STEPS):
             new_step = step + by_step / (self.tau * stiff_xy)
-            new_z = np.maximum(z + by_z / (self.tau * self.stiff_z), 0.0)
+            new_z = np.maximum(z + by_z / (self.tau * stiff_z), 0.0)
             promised = by_step @ (new_step - step) + np.vdot(by_z, new_z - z)
             found = self.evaluate(prices, new_step, new_z)
             if found[0] >= value + 0.25 * promised:
@@ -78,6 +87,6 @@ class _Lagrangian:
                 self.tau *= 0.9
             else:
                 self.tau *= 2
-            if promised <= accuracy:
+            if promised * max(self.tau / 2, 1) <= accuracy:
                 break
         return step, z, value, over_w

@@ -129,7 +129,7 @@ def _look_further(
     """A duality gap hides the best point from the prices: climb to it from the open boxes."""
     most = max(20_000 // scenario.num_ues, 4)
     near_ues = scenario.ue_xy[np.hypot(*(scenario.ue_xy - best_xy).T).argsort()[: most // 4]]
-    spread = boxes[(-boxes[:, 4]).argsort()[:: len(boxes) // min(most, 200) + 1], :2]
+    spread = _search.sample(boxes, min(most, 200))
     xy = _into_disc(scenario, radius_m, np.vstack([best_xy, scenario.bs_xy, near_ues, spread]))
     powers_w, rates, _ = _fixed.best_powers(scenario, xy, 1e-6)
     landscape, xyh = _fixed.line_of_sight(scenario), _fixed.lifted(scenario, xy)

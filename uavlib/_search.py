@@ -154,6 +154,11 @@ def corner_tangents(nodes_xy: Array, altitude_m: float, centres: Array, half: Ar
     return np.maximum(slopes + (east + north + altitude_m**2)[:, None], 0.25 * altitude_m**2)
 
 
+def sample(boxes: Array, most: int) -> Array:
+    """The centres of at most `most` boxes, from the highest bound to the lowest."""
+    return boxes[(-boxes[:, 4]).argsort()[:: len(boxes) // most + 1], :2]
+
+
 def nodes_xy(scenario: Scenario) -> Array:
     """The UEs and, last, the BS."""
     return np.concatenate([scenario.ue_xy, scenario.bs_xy[None]])

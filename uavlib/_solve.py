@@ -21,7 +21,39 @@ _METHODS = {
 
 
 def solve(scenario: Scenario, method: str = "global", **options: Any) -> Solution:
-    """Place the UAV and share the powers, to maximise the sum rate."""
+    """Place the UAV and share the powers, to maximise the sum rate.
+
+    Args:
+        scenario: The problem.
+        method: One of these.
+
+            - ``"global"``: the optimum, with a proved ``upper_bound_mbps``; up to 200,000 UEs.
+            - ``"single-ue"``: the paper's search along a line, for one UE.
+            - ``"sca-cvx"``, ``"sca-dsa"``: Algorithm 1, with CVXPY or dual subgradient ascent.
+            - ``"agp"``: Algorithm 2. Like Algorithm 1, it finds a local optimum.
+            - ``"above-bs"``, ``"geo-centre"``: the paper's fixed positions.
+        **options: What the method takes of these.
+
+            - ``tolerance``: for ``"global"`` the relative gap to prove (1e-6); for the
+              algorithms the relative change of the rate at which they stop (1e-5).
+            - ``max_iterations`` (2000) and ``start_xy`` (the geometric centre): the algorithms.
+            - ``surrogate``: ``"proposed"`` or ``"baseline"``, for Algorithm 1.
+            - ``scaled``: False runs Algorithm 2 in metres and watts, where it stalls.
+            - ``power``: ``"optimised"`` or ``"uniform"``, for the fixed positions.
+
+    Returns:
+        A feasible solution. If the method stopped short of its tolerance, ``converged`` is False
+        and a :class:`ConvergenceWarning` says why.
+
+    Raises:
+        ValueError: An argument is wrong.
+        InfeasibleError: The control link does not fit the budgets.
+
+    Example:
+        >>> solution = solve(Scenario.random(16, seed=0))
+        >>> print(f"{solution.sum_rate_mbps:.1f} Mbit/s", solution.gap <= 1e-6)
+        XXX
+    """
     _check_scenario(scenario)
     module, name = _METHODS[_checks.choice("method", method, _METHODS)]
     solver = getattr(import_module(f".{module}", __package__), name)

@@ -5,6 +5,7 @@ otherwise. A position `uav_xyh` holds x, y and the altitude, in metres.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, fields
 from types import MappingProxyType
 from typing import Any
@@ -138,6 +139,14 @@ class _States:
             return np.ones_like(snr_per_w)[None], clear * snr_per_w[None]
         los = environment.los_probability(np.degrees(np.arctan2(h, ground_m)))
         return np.array([los, 1 - los]), np.array([clear * snr_per_w, blocked * snr_per_w])
+
+    def first(self) -> "_States":
+        """The hops at the first of a row of positions."""
+        one = copy(self)
+        one.chance, one.ue_gain, one.bs_gain = (
+            array[:, :, 0] for array in (self.chance, self.ue_gain, self.bs_gain)
+        )
+        return one
 
     def _snrs(self, powers_w: Array) -> tuple[Array, Array]:
         ue_side_w = powers_w[..., :2, :].copy()

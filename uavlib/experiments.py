@@ -1,0 +1,87 @@
+"""Sweeps and Monte Carlo trials, with the same results on any executor."""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypeVar
+
+import numpy as np
+
+from . import _checks
+from ._solve import solve
+from .scenario import Scenario, _check_scenario
+
+__all__ = ["monte_carlo", "sweep"]
+
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 3.0
+
+
+def sweep(
+    scenario: Scenario,
+    name: str,
+    values: Iterable[Any],
+    solver: Callable[[Scenario], Result] = solve,  # type: ignore[assignment]
+    *,
+    executor: Executor | None = None,
+    progress: bool = True,
+) -> list[Result]:
+    """Solve a scenario once for each value of one of its arguments.
+
+    Args:
+        scenario: The problem.
+        name: The argument of :class:`~uavlib.Scenario` to vary.
+        values: Its values.
+        solver: Any function of a scenario, such as ``functools.partial(solve, method="agp")``.
+        executor: Any :mod:`concurrent.futures` executor; by default all runs in this process.
+        progress: Whether to show a progress bar once the run has taken a few seconds.
+
+    Example:
+        >>> low, high = sweep(Scenario.random(5), "bs_power_dbm", [30, 40])
+        >>> low.sum_rate_mbps < high.sum_rate_mbps
+        True
+    """
+    _check_scenario(scenario)
+    _checks.choice("name", name, scenario._arguments())
+    return _map(solver, [scenario.replace(**{name: value}) for value in values], executor, progress)
+
+
+def monte_carlo(
+    num_ues: int,
+    trials: int,
+    solver: Callable[[Scenario], Result] = solve,  # type: ignore[assignment]
+    *,
+    seed: int = 0,
+    executor: Executor | None = None,
+    progress: bool = True,
+    **radio: Any,
+) -> list[Result]:
+    """Solve many draws of the paper's topology.
+
+    Each trial has a random stream of its own, so more trials leave the earlier ones unchanged.
+    `solver`, `executor` and `progress` are as in :func:`sweep`, and `radio` holds any other
+    arguments of :class:`~uavlib.Scenario`.
+
+    Example:
+        >>> len(monte_carlo(5, trials=3, seed=1, uav_power_dbm=30))
+        3
+    """
+    streams = np.random.SeedSequence(_checks.count("seed", seed, 0))
+    seeds = streams.spawn(_checks.count("trials", trials))
+    return _map(solver, [Scenario.random(num_ues, s, **radio) for s in seeds], executor, progress)
+
+
+def _map(
+    solver: Callable[[Scenario], Result],
+    scenarios: Sequence[Scenario],
+    executor: Executor | None,
+    progress: bool,
+) -> list[Result]:
+    from tqdm import tqdm
+
+    if not callable(solver):
+        raise ValueError(f"solver is {solver!r}; give a function that takes a scenario.")
+    results = map(solver, scenarios) if executor is None else executor.map(solver, scenarios)
+    return list(
+        tqdm(results, total=len(scenarios), delay=_QUIET_SECONDS, leave=False, disable=not progress)
+    )
