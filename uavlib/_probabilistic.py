@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _checks, channel
-from ._ascent import Landscape, normalised
+from ._ascent import Landscape, Point, normalised
 from ._checks import Array
 from .model import InfeasibleError
 from .scenario import _MAX_METRES, _MIN_ALTITUDE_M, Scenario, _check_scenario
@@ -72,6 +72,16 @@ def solve_probabilistic(
         iterations=len(points),
         history=history * scenario.mbps_per_nat,
     )
+
+
+def rate_above_bs_mbps(
+    scenario: Scenario, environment: str | channel.Environment, altitude_m: float
+) -> float:
+    """The best average sum rate with the UAV straight above the BS."""
+    landscape = Landscape(scenario, channel._environment(environment), (altitude_m, altitude_m))
+    xyh, uniform = np.append(scenario.bs_xy, altitude_m), normalised(np.ones((1, 3, scenario.num_ues)))
+    (rate,), (shares,) = landscape.balance(xyh[None], uniform, 30)
+    return landscape.polish(Point(rate, xyh, shares), 1e-7, move=False)[0] * scenario.mbps_per_nat
 
 
 def _altitudes_m(

@@ -1,0 +1,188 @@
+"""From places on the globe to a scenario, and from its solution back to the globe."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _checks
+from .._checks import Array
+from .._min_power import least_powers_w, minimize_power
+from .._probabilistic import rate_above_bs_mbps, solve_probabilistic
+from .._solve import solve
+from ..channel import Environment
+from ..model import control_power_w
+from ..scenario import Scenario
+from ..solution import Solution
+from . import _report
+from ._read import Sites, _UnitsError, read_sites
+from ._values import some, warn
+
+_EARTH_RADIUS_M = 4 / 3 * 6_371_000  # the usual allowance for refraction
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Plan:
+    """Where to fly for a list of sites. It prints as a report.
+
+    Attributes:
+        sites: The places.
+        bs: The base station, in the sites' units.
+        scenario: The problem in metres; for degrees, on a plane about the BS.
+        solution: Its solution.
+        uav_lat: The UAV's latitude, or None if the sites are in metres.
+        uav_lon: Its longitude, likewise.
+        above_bs_mbps: The sum rate with the UAV above the BS; None for a least-power plan.
+        above_bs_w: For a least-power plan, the total power with the UAV above the BS.
+    """
+
+    sites: Sites
+    bs: Array
+    scenario: Scenario
+    solution: Solution
+    uav_lat: float | None
+    uav_lon: float | None
+    above_bs_mbps: float | None
+    above_bs_w: float | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return everything as plain values, as ``uavlib plan --json`` prints it."""
+        return _report.as_dict(self)
+
+    def to_geojson(self) -> dict[str, Any]:
+        """Return the UAV, the BS and the sites as a GeoJSON feature collection."""
+        return _report.as_geojson(self)
+
+    def __repr__(self) -> str:
+        return _report.as_text(self)
+
+
+def plan(
+    sites: Sites | str | os.PathLike[str],
+    bs: ArrayLike,
+    *,
+    min_rate_mbps: ArrayLike | None = None,
+    environment: str | Environment | None = None,
+    altitude_range_m: ArrayLike | None = None,
+    **radio: Any,
+) -> Plan:
+    """Plan a relay for real places: by default, for the certified best sum rate.
+
+    Sites beyond the radio horizon, and sites that get no rate, are named in a
+    :class:`SitesWarning`.
+
+    Args:
+        sites: A file, or the result of :func:`read_sites`.
+        bs: The base station's latitude and longitude, or its x and y if the sites are in metres.
+        min_rate_mbps: If given, find the least power that gives each site this rate.
+        environment: If given, use the probabilistic channel of this environment.
+        altitude_range_m: With `environment`, the range in which to choose the altitude.
+        **radio: Any other arguments of :class:`~uavlib.Scenario`.
+
+    Example:
+        >>> from uavlib.sites import GOZO_CSV
+        >>> gozo = plan(GOZO_CSV, bs=(35.95663, 14.36259))
+        >>> print(f"{gozo.uav_lat:.3f} {gozo.uav_lon:.3f} {gozo.solution.sum_rate_mbps:.2f}")
+        36.017 14.297 60.23
+    """
+    if min_rate_mbps is not None and environment is not None:
+        raise ValueError("min_rate_mbps and environment pose different problems; give only one.")
+    if altitude_range_m is not None and environment is None:
+        raise ValueError("altitude_range_m needs an environment: in free space, lowest is best.")
+    if (bs := _checks.finite_array("bs", bs)).shape != (2,):
+        raise ValueError(f"bs must be two numbers, latitude and longitude, not {bs.tolist()}.")
+    if not isinstance(sites, Sites):
+        sites = _read_near(sites, bs)
+    plane = _plane(sites, bs) if sites.units == "degrees" else None
+    if plane:
+        scenario = Scenario(np.column_stack(plane(*sites.coordinates.T[::-1])), (0, 0), **radio)
+    else:
+        _check_bs_in_metres(sites, bs)
+        scenario = Scenario(sites.coordinates, bs, **radio)
+
+    solution: Solution
+    above_mbps = above_w = None
+    if min_rate_mbps is not None:
+        solution = minimize_power(scenario, min_rate_mbps)
+        rate = np.ones(len(sites)) * min_rate_mbps / scenario.mbps_per_nat
+        data_w = least_powers_w(scenario, rate, scenario.bs_xy).sum()
+        above_w = float(data_w + 2 * control_power_w(scenario, scenario.bs_xy))
+        if over := " and the ".join(solution.exceeded_budgets):
+            warn(f"These rates exceed the power budget of the {over}.")
+    elif environment is not None:
+        solution = solve_probabilistic(scenario, environment, altitude_range_m)
+        above_mbps = rate_above_bs_mbps(scenario, environment, solution.altitude_m)
+    else:
+        solution = solve(scenario)
+        above_mbps = solve(scenario, "above-bs").sum_rate_mbps
+    _warn_of_sites(sites, scenario, solution)
+    lon, lat = plane(*solution.uav_xy, inverse=True) if plane else (None, None)
+    return Plan(
+        sites=sites,
+        bs=bs,
+        scenario=scenario,
+        solution=solution,
+        uav_lat=lat,
+        uav_lon=lon,
+        above_bs_mbps=above_mbps,
+        above_bs_w=above_w,
+    )
+
+
+def _read_near(path: str | os.PathLike[str], bs: Array, **options: Any) -> Sites:
+    """Read sites. If they could be degrees or metres, a BS that is not on the globe decides."""
+    try:
+        return read_sites(path, **options)
+    except _UnitsError:
+        if np.abs(bs).max() <= 360:
+            raise
+        return read_sites(path, **options | {"units": "metres"})
+
+
+def _plane(sites: Sites, bs: Array) -> Any:
+    """The azimuthal equidistant projection about the BS, once the BS looks right."""
+    from pyproj import Geod, Proj
+
+    def nearest_km(lat: float, lon: float) -> float:
+        if abs(lat) > 90 or abs(lon) > 360:
+            return np.inf
+        here = np.full(len(sites), lon), np.full(len(sites), lat)
+        distances_m = Geod(ellps="WGS84").inv(*(a.tolist() for a in (*here, *sites.coordinates.T[::-1])))[2]
+        return min(distances_m) / 1000
+
+    lat, lon = bs.tolist()
+    given_km, swapped_km = nearest_km(lat, lon), nearest_km(lon, lat)
+    hint = f"Are its latitude and longitude swapped? Try --bs {lon},{lat}"
+    if given_km == np.inf:
+        fault = f"The BS at {lat},{lon} is not on the globe: latitude comes first, within ±90."
+        raise ValueError(f"{fault} {hint if swapped_km < np.inf else ''}".strip())
+    if given_km > 4 * swapped_km + 20:
+        message = f"The BS is {given_km:,.0f} km from the nearest site. {hint}"
+        if given_km > 200:
+            raise ValueError(message)
+        warn(message)
+    return Proj(proj="aeqd", lat_0=lat, lon_0=lon, ellps="WGS84")
+
+
+def _check_bs_in_metres(sites: Sites, bs: Array) -> None:
+    nearest_km = np.hypot(*(sites.coordinates - bs).T).min() / 1000
+    if nearest_km > 100 and np.abs(bs).max() <= 180 and (bs != bs.round()).any():
+        raise ValueError(
+            f"The sites are in metres, {nearest_km:,.0f} km from a BS that looks like degrees; "
+            "give --bs as x,y in the sites' own grid."
+        )
+
+
+def _warn_of_sites(sites: Sites, scenario: Scenario, solution: Solution) -> None:
+    names, horizon_m = np.array(sites.names, object), np.sqrt(2 * _EARTH_RADIUS_M * solution.altitude_m)
+    beyond = [*names[np.hypot(*(scenario.ue_xy - solution.uav_xy).T) > horizon_m]]
+    beyond = ["the BS"] * int(np.hypot(*(scenario.bs_xy - solution.uav_xy)) > horizon_m) + beyond
+    if beyond:
+        warn(
+            f"Beyond the UAV's radio horizon of {horizon_m / 1000:.0f} km, where the model's "
+            f"rates do not hold ({len(beyond):,}): {some(beyond)}."
+        )
+    if len(starved := names[_report.starved(solution)]):
+        warn(f"The plan gives no rate to {len(starved):,} of the sites: {some(starved)}.")

@@ -1,0 +1,119 @@
+"""A plan as text, as plain values and as GeoJSON."""
+
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..solution import Solution
+from ._values import printable
+
+if TYPE_CHECKING:
+    from ._plan import Plan
+
+_MAX_ROWS = 20
+_COLUMNS = {
+    "uav_uplink_w": "UAV up (W)",
+    "uav_downlink_w": "UAV down (W)",
+    "bs_w": "BS (W)",
+    "uplink_mbps": "up (Mbit/s)",
+    "downlink_mbps": "down (Mbit/s)",
+}
+
+
+def starved(solution: Solution) -> Any:
+    """Which UEs get less than one bit per second."""
+    return solution.uplink_mbps + solution.downlink_mbps < 1e-6
+
+
+def as_dict(plan: "Plan") -> dict[str, Any]:
+    solution, scenario, degrees = plan.solution, plan.scenario, plan.sites.units == "degrees"
+    lat, lon = plan.sites.coordinates.T.tolist() if degrees else [[None] * len(plan.sites)] * 2
+    columns = {"name": plan.sites.names, "lat": lat, "lon": lon}
+    columns |= dict(zip(("x_m", "y_m"), scenario.ue_xy.T.tolist(), strict=True))
+    columns |= {name: getattr(solution, name).tolist() for name in _COLUMNS}
+    (uav_x, uav_y), (bs_x, bs_y) = solution.uav_xy.tolist(), scenario.bs_xy.tolist()
+    radio = list(scenario._arguments().items())[2:]
+    return {
+        "method": solution.method,
+        "uav_lat": plan.uav_lat,
+        "uav_lon": plan.uav_lon,
+        "uav_x_m": uav_x,
+        "uav_y_m": uav_y,
+        "altitude_m": solution.altitude_m,
+        "bs_lat": float(plan.bs[0]) if degrees else None,
+        "bs_lon": float(plan.bs[1]) if degrees else None,
+        "bs_x_m": bs_x,
+        "bs_y_m": bs_y,
+        "sum_rate_mbps": solution.sum_rate_mbps,
+        "upper_bound_mbps": solution.upper_bound_mbps,
+        "above_bs_mbps": plan.above_bs_mbps,
+        "total_power_w": solution.total_power_w,
+        "lower_bound_w": getattr(solution, "lower_bound_w", None),
+        "above_bs_w": plan.above_bs_w,
+        "control_w": solution.control_w,
+        "exceeded_budgets": list(getattr(solution, "exceeded_budgets", ())),
+        "gap": solution.gap,
+        "converged": solution.converged,
+        "radio": {name: np.asarray(value).tolist() for name, value in radio},
+        "sites": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+    }
+
+
+def as_geojson(plan: "Plan") -> dict[str, Any]:
+    if plan.sites.units != "degrees":
+        raise ValueError("GeoJSON needs latitudes and longitudes, but the sites are in metres.")
+    values = as_dict(plan)
+    sites = [{"role": "site"} | site for site in values.pop("sites")]
+    uav = {"role": "uav", "name": "UAV", "lat": plan.uav_lat, "lon": plan.uav_lon} | values
+    bs = {"role": "bs", "name": "BS", "lat": values["bs_lat"], "lon": values["bs_lon"]}
+    features = [
+        {
+            "type": "Feature",
+            "geometry": {"type": "Point", "coordinates": [_wrap(node["lon"]), node["lat"]]},
+            "properties": node,
+        }
+        for node in (uav, bs, *sites)
+    ]
+    return {"type": "FeatureCollection", "features": features}
+
+
+def _wrap(lon: float) -> float:
+    return lon if abs(lon) <= 180 else (lon + 180) % 360 - 180
+
+
+def as_text(plan: "Plan") -> str:
+    solution, rows = plan.solution, plan.solution._summary()
+    if plan.uav_lat is not None:
+        place = f"latitude {plan.uav_lat:.5f}, longitude {plan.uav_lon:.5f}"
+        rows["UAV"] = f"{place}, at {solution.altitude_m:.0f} m altitude"
+    rows.setdefault("proved gap", "none: this is a local optimum")
+    if plan.above_bs_w is not None:
+        saving = 1 - solution.total_power_w / plan.above_bs_w
+        rows["saving"] = f"{max(saving, 0):.1%} of the {plan.above_bs_w:.3g} W needed above the BS"
+    elif plan.above_bs_mbps:
+        gain = max(solution.sum_rate_mbps / plan.above_bs_mbps - 1, 0)
+        rows["gain"] = f"{gain:.1%} over hovering above the BS ({plan.above_bs_mbps:.4g} Mbit/s)"
+    head = [f"{name:<12}{text}" for name, text in rows.items()]
+    return "\n".join([*head, "", *_table(plan)])
+
+
+def _width(text: str) -> int:
+    """How many columns of a terminal the text fills."""
+    return sum((unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text)
+
+
+def _table(plan: "Plan") -> list[str]:
+    count = len(plan.sites)
+    shown = count if count <= _MAX_ROWS + 5 else _MAX_ROWS
+    names = ["site", *(printable(name, 28) for name in plan.sites.names[:shown])]
+    width = max(map(_width, names))
+    lines = [name + " " * (width - _width(name)) for name in names]
+    for field, heading in _COLUMNS.items():
+        values = getattr(plan.solution, field)
+        # Three digits of the column's largest value, and as many decimals for the others.
+        decimals = int(np.clip(2 - np.floor(np.log10(values.max() or 1)), 0, 9))
+        cells = [heading, *(f"{value:.{decimals}f}" for value in values[:shown])]
+        size = max(map(len, cells)) + 2
+        lines = [line + cell.rjust(size) for line, cell in zip(lines, cells, strict=True)]
+    return lines + [f"... and {count - shown:,} more; --json lists them all"] * (shown < count)

@@ -1,0 +1,131 @@
+"""What all the readers share: limits, errors, and numbers as people write them."""
+
+import re
+import unicodedata
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._search import MAX_UES as MAX_SITES
+
+MAX_FILE_BYTES = 256 * 2**20
+MAX_UNPACKED_BYTES = 512 * 2**20
+MAX_NESTING = 64
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
+_PART = r"(\d+(?:\.\d+)?)"
+_ANGLE = re.compile(rf"([+-]?){_PART}(?:[°o:d ] ?(?:{_PART}(?:[':m ] ?(?:{_PART}(?:\"|''|s)?)?)?)?)?")
+_MARKS = str.maketrans("−–’‘′”“″˚", "--'''\"\"\"°")
+
+
+class SitesError(ValueError):
+    """A list of sites cannot be read, or could be read in more than one way."""
+
+
+class SitesWarning(UserWarning):
+    """Something about the sites deserves a second look."""
+
+
+@dataclass
+class Found:
+    """A reader's result: raw values, and where in the file each stands."""
+
+    units: str | None = "degrees"  # None if the file does not say
+    places: list[str] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    east: list[Any] = field(default_factory=list)
+    north: list[Any] = field(default_factory=list)
+
+    def add(self, place: str, name: Any, east: Any, north: Any) -> None:
+        if len(self.names) == MAX_SITES:
+            raise SitesError(f"it holds more than {MAX_SITES:,} sites; split it.")
+        name = unicodedata.normalize("NFC", "" if name is None else str(name).strip())
+        self.places.append(place)
+        self.names.append(name or f"site {len(self.names) + 1}")
+        self.east.append(east)
+        self.north.append(north)
+
+
+def warn(message: str) -> None:
+    warnings.warn(printable(message), SitesWarning, stacklevel=3)
+
+
+def warn_skipped(what: str, places: Sequence[str]) -> None:
+    if places:
+        warn(f"Left out {len(places)} {what}: {some(places)}.")
+
+
+def printable(text: str, width: int | None = None) -> str:
+    """Spell out control characters, which could steer a terminal, and cut to `width`."""
+    if width and len(text) > width:
+        text = text[: width - 1] + "…"
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text.replace("\xa0", " "))
+
+
+def some(names: Iterable[str], most: int = 8) -> str:
+    names = list(names)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(printable(name, 40) for name in names[:most]) + rest
+
+
+def _tidy(value: Any) -> str:
+    text = str(value)
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text.translate(_MARKS))
+    return " ".join(text.removeprefix("=").split()).strip('"').lstrip("'")
+
+
+def degrees(value: Any, hemispheres: str = "NSEW") -> float | None:
+    """Read 36.04, 36,04, 36.04° N or 36°2'24"N; `hemispheres` lists the letters allowed."""
+    if isinstance(value, str) and _PLAIN.fullmatch(value):
+        return float(value)
+    text, sign = _tidy(value).replace(",", "."), 1
+    for letter, rest in ((text[-1:], text[:-1]), (text[:1], text[1:])):
+        if letter and letter.upper() in hemispheres and "-" not in rest:
+            text, sign = rest.strip(), -1 if letter.upper() in "SW" else 1
+            break
+    if _PLAIN.fullmatch(text):
+        return sign * float(text)
+    if not (match := _ANGLE.fullmatch(text.replace(" °", "°"))):
+        return None
+    parts = [part for part in match.groups()[1:] if part]
+    if any(float(part) >= 60 for part in parts[1:]) or "." in "".join(parts[:-1]):
+        return None
+    total = sum(float(part) / 60**i for i, part in enumerate(parts))
+    return -total if match[1] == "-" else sign * total
+
+
+def _digits(value: Any) -> str:
+    return re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))| ?m$", "", _tidy(value))
+
+
+def metres(value: Any, decimal: str) -> float | None:
+    """Read a length with the given decimal mark; the other mark may group thousands."""
+    if isinstance(value, float):
+        return value
+    whole, mark, fraction = _digits(value).partition(decimal)
+    if _GROUPED.fullmatch(whole):
+        whole = re.sub("[.,]", "", whole)
+    text = whole + "." * len(mark) + fraction
+    return float(text) if _PLAIN.fullmatch(text) else None
+
+
+def decimal_mark(found: Found) -> str:
+    """Tell from a list of lengths whether 1,234 is a little over one or over a thousand."""
+    doubtful = None
+    for place, value in zip(found.places * 2, found.east + found.north, strict=True):
+        text = _digits(value) if isinstance(value, str) else ""
+        if marks := re.findall("[.,]", text):
+            if not _GROUPED.fullmatch(text):
+                return marks[-1]
+            if len(marks) > 1:
+                return "," if marks[0] == "." else "."
+            if marks == [","]:
+                doubtful = doubtful or f"{place}: the comma in {text!r}"
+    if doubtful:
+        raise SitesError(
+            f"{doubtful} may mark decimals or thousands; give --decimal , or --decimal . to say."
+        )
+    return "."
