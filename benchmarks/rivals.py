@@ -80,19 +80,21 @@ def slsqp(scenario: Scenario) -> Solver:
         for part in (f, ca.gradient(f, x), 1 - g, -ca.jacobian(g, x))
     )
     start = _paper_start(scenario)
-    return lambda: -minimize(
-        lambda v: float(loss(v)),
-        start,
-        jac=lambda v: slope(v).full().ravel(),
-        method="SLSQP",
-        bounds=[(None, None)] * 2 + [(0, None)] * (len(start) - 2),
-        constraints={
-            "type": "ineq",
-            "fun": lambda v: spare(v).full().ravel(),
-            "jac": lambda v: spare_slope(v).full(),
-        },
-        options={"maxiter": 1000},
-    ).fun
+    return lambda: (
+        -minimize(
+            lambda v: float(loss(v)),
+            start,
+            jac=lambda v: slope(v).full().ravel(),
+            method="SLSQP",
+            bounds=[(None, None)] * 2 + [(0, None)] * (len(start) - 2),
+            constraints={
+                "type": "ineq",
+                "fun": lambda v: spare(v).full().ravel(),
+                "jac": lambda v: spare_slope(v).full(),
+            },
+            options={"maxiter": 1000},
+        ).fun
+    )
 
 
 def ipopt_probabilistic(

@@ -1,8 +1,9 @@
-"""Timing and tables for all the benchmarks."""
+"""Time and memory, for all the benchmarks."""
 
 import statistics
 import time
-from collections.abc import Callable, Iterable, Sequence
+import tracemalloc
+from collections.abc import Callable
 
 
 def median_seconds(*functions: Callable[[], object], repeats: int = 5) -> list[float]:
@@ -16,7 +17,15 @@ def median_seconds(*functions: Callable[[], object], repeats: int = 5) -> list[f
     return [statistics.median(times[1:]) for times in seconds]
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """Return a Markdown table."""
-    lines = [header, ["---"] * len(header), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+def peak_megabytes(function: Callable[[], object]) -> float:
+    """The most memory that Python and NumPy hold for one call."""
+    tracemalloc.start()
+    try:
+        function()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def ms(seconds: float) -> str:
+    return f"{1000 * seconds:,.{1 if seconds < 0.1 else 0}f} ms"

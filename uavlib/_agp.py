@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks, _iterate, model
+from . import _checks, _iterate
 from ._checks import Array
 from .projection import Projection
 from .scenario import Scenario

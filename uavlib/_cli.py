@@ -133,11 +133,19 @@ def _picture(result: Plan, path: Path) -> bytes:
 def _run(options: argparse.Namespace) -> Plan:
     given = vars(options)
     _outputs.check([path for path in (options.plot, options.geojson) if path], options.file)
-    if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf", ".jpg", ".jpeg"):
+    if options.plot and options.plot.suffix.lower() not in (
+        ".png",
+        ".svg",
+        ".pdf",
+        ".jpg",
+        ".jpeg",
+    ):
         raise ValueError(f"--plot {options.plot} must end in .png, .svg, .pdf or .jpg.")
     if options.units == "meters":
         options.units = "metres"
-    sites = _read_near(options.file, np.array(options.bs), **{name: given[name] for name in _READING})
+    sites = _read_near(
+        options.file, np.array(options.bs), **{name: given[name] for name in _READING}
+    )
     names = (*_RADIO, "min_rate_mbps", "environment", "altitude_range_m")
     result = plan(sites, options.bs, **{name: given[name] for name in names})
     files = {}
@@ -164,7 +172,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("always", UserWarning)
             result = _run(options)
         notes = list(dict.fromkeys(_in_flags(str(warning.message)) for warning in caught))
-        report = json.dumps(result.to_dict() | {"warnings": notes}, indent=2) if options.json else result
+        report = (
+            json.dumps(result.to_dict() | {"warnings": notes}, indent=2) if options.json else result
+        )
         print(report, flush=True)
     except BrokenPipeError:  # a reader such as `head` has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

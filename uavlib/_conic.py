@@ -129,6 +129,8 @@ def sum_rate_subproblem(first: Surrogate) -> Callable[[Surrogate], _iterate.Poin
     for rows, budget_w in ((slice(2), scenario.uav_power_w), (slice(2, 3), scenario.bs_power_w)):
         shares = conic.parameter(lambda s, r=rows, b=budget_w: (s.powers_w * s._live)[r] / b)  # type: ignore[misc]
         control = conic.parameter(lambda s, b=budget_w: per_m2 * s._s[1, 0] / b)  # type: ignore[misc]
-        constraints.append(cp.sum(cp.multiply(shares, conic.ratio[rows])) + control * conic.control <= 1)
+        constraints.append(
+            cp.sum(cp.multiply(shares, conic.ratio[rows])) + control * conic.control <= 1
+        )
     problem = cp.Problem(cp.Maximize(cp.sum(conic.gain)), constraints)
     return lambda surrogate: conic.solve(problem, surrogate)

@@ -22,12 +22,13 @@ def maximise_by_dsa(surrogate: Surrogate, tolerance: float) -> _iterate.Point | 
         # Far from the end a rough answer will do: a small share of what has been gained.
         accuracy = max(tolerance * start, 0.01 * (best_value - start))
         step, z, dual_value, over_w = lagrangian.maximise(prices, step, z, accuracy / 20)
-        # The surrogate, unlike the rate, can prefer to leave a budget unspent.
-        unspent = (over_w < -0.01 * lagrangian.budgets_w).any()
-        repair = model.make_feasible if unspent else _iterate.spend_all
-        point = repair(scenario, *surrogate._absolute(step, z))
-        if (value := surrogate._evaluate(*surrogate._relative(*point))[0]) > best_value:
-            best, best_value = point, value
+        # Spending what is left usually helps. But a surrogate, unlike the rate, can prefer not to.
+        for repair in (_iterate.spend_all, model.make_feasible):
+            point = repair(scenario, *surrogate._absolute(step, z))
+            if (value := surrogate._evaluate(*surrogate._relative(*point))[0]) > best_value:
+                best, best_value = point, value
+            if over_w.min() >= 0 or dual_value - value <= accuracy:
+                break
         if dual_value - best_value <= accuracy:
             return best
         length = length * np.where(over_w * last_over_w < 0, 0.5, 1.25)  # shorter once it zigzags

@@ -48,7 +48,9 @@ def best_powers(
         shares, rank = normalised(powers_w[torn]), nearness(scenario, xyh)
         count = (shares[:, 1] > 0).sum(-1)
         for change in (-1, 0, 1):
-            found, balanced = landscape.balance(xyh, with_downlinks(shares, rank, count + change), 40)
+            found, balanced = landscape.balance(
+                xyh, with_downlinks(shares, rank, count + change), 40
+            )
             better = found > rates[torn]
             rates[torn[better]] = found[better]
             powers_w[torn[better]] = landscape.powers_w(xyh, balanced)[better]

@@ -49,7 +49,9 @@ def solve_global(scenario: Scenario, tolerance: float = 1e-6) -> CertifiedSoluti
     history = np.minimum(np.array(search.history) * scenario.mbps_per_nat, rate_mbps)
     converged = rate_mbps >= bound_mbps * (1 - tolerance)
     if not converged:
-        cause = "The search ran out of boxes" if search.exhausted else "Weak links leave a duality gap"
+        cause = (
+            "The search ran out of boxes" if search.exhausted else "Weak links leave a duality gap"
+        )
         _warn_unconverged(
             f"{cause}: the answer is proved to be within {1 - rate_mbps / bound_mbps:.1e} "
             f"(relative) of the optimum, not within {tolerance:g}."
@@ -100,7 +102,9 @@ def _assess(
     hard = (~settled | (s_bs.max(axis=(1, 2)) >= edge)) & (corners.max(axis=1) > search.target)
     if hard.any():
         s_ue, s_bs, accuracy = s_ue[hard], s_bs[hard], np.maximum(excess / 16, share * search.best)
-        found, *_ = _dual.ellipsoid(scenario, s_ue, s_bs, prices[hard], accuracy[hard], search.target)
+        found, *_ = _dual.ellipsoid(
+            scenario, s_ue, s_bs, prices[hard], accuracy[hard], search.target
+        )
         prices[hard], corners[hard] = found, _dual.Dual(scenario, s_ue, s_bs, found[:, None]).value
 
     # If a box's size does not explain its bound, measure the duality gap at its centre.

@@ -30,7 +30,9 @@ class Links:
         snr = np.expm1(down)
         shared_w = self.mean_w * np.sqrt(snr * (1.0 + snr))
         uplink_w = self.bs_side_w * up_snr * (1.0 + self.a) / room
-        return np.array([uplink_w, self.ue_side_w * snr + shared_w, self.bs_side_w * snr + shared_w])
+        return np.array(
+            [uplink_w, self.ue_side_w * snr + shared_w, self.bs_side_w * snr + shared_w]
+        )
 
     def marginals_w(self, up: Array, down: Array) -> tuple[Array, Array]:
         """What one more nat costs on the uplink and on the downlink."""

@@ -148,7 +148,7 @@ def _assess(
     # switch on: there the best price must be searched for, and leaves a duality gap.
     up_w, down_w = links.marginals_w(rate - down, down)
     price_w = np.where(down > 0, down_w, up_w)
-    dual_w = links.dual_w(rate, price_w)
+    dual_w = links.dual_w(rate, price_w) * (rate > 0)
     if (torn := cost_w - dual_w > search.tolerance / 10 * cost_w + 1e-14 * price_w).any():
         sides = np.broadcast_arrays(links.ue_side_w, links.bs_side_w, scenario.ue_power_w, rate)
         few, needed = Links(*(side[torn] for side in sides[:3])), sides[3][torn]
@@ -167,7 +167,9 @@ def _search_positions(
 ) -> tuple[Array, list[float], float, bool]:
     nodes = _search.nodes_xy(scenario)
     low, high = nodes.min(axis=0), nodes.max(axis=0)
-    search = _search.branch_and_bound(partial(_assess, scenario, rate), scenario, low, high, tolerance)
+    search = _search.branch_and_bound(
+        partial(_assess, scenario, rate), scenario, low, high, tolerance
+    )
     boxes = search.boxes()
     bound_w = -boxes[:, 4].max() * (1 - _search.ROUNDING)
     if bound_w < -search.best * (1 - tolerance):

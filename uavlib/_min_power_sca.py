@@ -14,7 +14,7 @@ from .surrogates import ProposedSurrogate
 def descend(
     scenario: Scenario, rate: Array, tolerance: float, max_iterations: int
 ) -> tuple[Array, Array, list[float], bool]:
-    """From the geometric centre, return a position, its powers, the totals, and if they settled."""
+    """Return a position, its powers, the total after each step, and whether it settled."""
 
     def total_w(xy: Array, powers_w: Array) -> float:
         return float(powers_w.sum() + 2 * model.control_power_w(scenario, xy))
@@ -22,13 +22,18 @@ def descend(
     def unit_w(s: ProposedSurrogate) -> float:
         return total_w(s.uav_xy, s.powers_w)
 
-    xy = scenario.centre_xy
-    powers_w = least_powers_w(scenario, rate, xy)
+    # Weak links let a surrogate move only a little, and low rates are cheapest near the BS.
+    starts = [
+        (xy, least_powers_w(scenario, rate, xy)) for xy in (scenario.centre_xy, scenario.bs_xy)
+    ]
+    xy, powers_w = min(starts, key=lambda start: total_w(*start))
     conic = ConicSurrogate(ProposedSurrogate(scenario, xy, powers_w))
     shares = conic.parameter(lambda s: s.powers_w * s._live / unit_w(s))
     control = conic.parameter(lambda s: 2 * model.control_power_w(scenario, s.uav_xy) / unit_w(s))
     # A UE without a link gets slack, so that the feasible set keeps an interior.
-    missing = conic.parameter(lambda s: np.where(s._on.any(axis=(0, 1)), rate - s._rates.sum(0), -1))
+    missing = conic.parameter(
+        lambda s: np.where(s._on.any(axis=(0, 1)), rate - s._rates.sum(0), -1)
+    )
     problem = cp.Problem(
         cp.Minimize(cp.sum(cp.multiply(shares, conic.ratio)) + control * conic.control),
         [*conic.constraints, conic.gain >= missing],

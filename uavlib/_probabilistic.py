@@ -46,7 +46,9 @@ def solve_probabilistic(
     town = channel._environment(environment)
     landscape = Landscape(scenario, town, _altitudes_m(scenario, town, altitude_range_m))
     xyh = _candidates(landscape)
-    uniform = np.broadcast_to(normalised(np.ones((3, scenario.num_ues))), (len(xyh), 3, scenario.num_ues))
+    uniform = np.broadcast_to(
+        normalised(np.ones((3, scenario.num_ues))), (len(xyh), 3, scenario.num_ues)
+    )
     rates, shares = landscape.balance(xyh, uniform, 3)
     top = np.argsort(-rates)[: max(len(xyh) // 3, 10)]
     rates, shares = landscape.balance(xyh[top], shares[top], 9)
@@ -79,7 +81,10 @@ def rate_above_bs_mbps(
 ) -> float:
     """The best average sum rate with the UAV straight above the BS."""
     landscape = Landscape(scenario, channel._environment(environment), (altitude_m, altitude_m))
-    xyh, uniform = np.append(scenario.bs_xy, altitude_m), normalised(np.ones((1, 3, scenario.num_ues)))
+    xyh, uniform = (
+        np.append(scenario.bs_xy, altitude_m),
+        normalised(np.ones((1, 3, scenario.num_ues))),
+    )
     (rate,), (shares,) = landscape.balance(xyh[None], uniform, 30)
     return landscape.polish(Point(rate, xyh, shares), 1e-7, move=False)[0] * scenario.mbps_per_nat
 
@@ -126,7 +131,11 @@ def _candidates(landscape: Landscape) -> Array:
         corners = np.minimum(offsets.min(axis=0), 0), np.maximum(offsets.max(axis=0), 0)
         grid = np.meshgrid(*np.linspace(*corners, 4 if many else 7)[1:-1].T)
         xy = np.vstack(
-            [[0, 0], (fractions[..., None] * ends[:, None]).reshape(-1, 2), np.reshape(grid, (2, -1)).T]
+            [
+                [0, 0],
+                (fractions[..., None] * ends[:, None]).reshape(-1, 2),
+                np.reshape(grid, (2, -1)).T,
+            ]
         )
         xy *= np.minimum(0.95 * landscape.radius_m(h) / (np.hypot(*xy.T) + 1e-9), 1)[:, None]
         xy = xy[np.unique(np.round(xy / h * 4), axis=0, return_index=True)[1]]

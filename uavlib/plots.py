@@ -29,13 +29,13 @@ _STYLE: Any = {
     "axes.axisbelow": True,
     "axes.titlesize": "medium",
     "grid.alpha": 0.25,
-    "figure.figsize": (6.8, 3.6),
-    "figure.dpi": 110,
+    "figure.figsize": (6.4, 3.4),
+    "figure.dpi": 120,
     "figure.constrained_layout.use": True,
-    "font.size": 10.5,
+    "font.size": 11,
     "image.cmap": "cividis",
     "legend.frameon": False,
-    "legend.fontsize": 9.5,
+    "legend.fontsize": 10,
     "lines.linewidth": 1.8,
     "lines.markersize": 5,
 }
@@ -67,7 +67,7 @@ def map_grid(scenario: Scenario, points: int = 2500) -> Array:
     nodes = nodes_xy(scenario)
     extent_m = np.ptp(nodes, axis=0)
     side_m = max(extent_m.max(), scenario.altitude_m)
-    half_m = np.maximum(extent_m / 2 + 0.07 * side_m, 0.17 * side_m)
+    half_m = np.maximum(extent_m / 2 + 0.07 * side_m, 0.23 * side_m)
     counts = np.ceil(half_m * np.sqrt(points / half_m.prod())).astype(int)
     centre = nodes.min(axis=0) + extent_m / 2
     axes = map(np.linspace, centre - half_m, centre + half_m, counts)
@@ -83,12 +83,19 @@ def draw_rate_map(
     if rates.count() and np.ptp(rates.compressed()) > 0:
         # Near the edge of the control disc the rate dives; keep the colours for the rest.
         low = min(np.percentile(rates.compressed(), 5), 0.999 * rates.max())
-        levels = mpl.ticker.MaxNLocator(16).tick_values(low, rates.max())
-        shading = ax.contourf(*np.moveaxis(grid, -1, 0) / 1000, rates, levels, extend="min", cmap="cividis")
+        levels = mpl.ticker.MaxNLocator(20, steps=[1, 2, 5, 10]).tick_values(low, rates.max())
+        shading = ax.contourf(
+            *np.moveaxis(grid, -1, 0) / 1000, rates, levels, extend="min", cmap="cividis"
+        )
         bar = ax.inset_axes((1.02, 0, 0.025, 1))
-        ax.figure.colorbar(shading, bar, label="sum rate (Mbit/s)", ticks=mpl.ticker.MaxNLocator(4))
+        ax.figure.colorbar(shading, bar, label="sum rate (Mbit/s)", ticks=_round_ticks(levels))
     ax.grid(False)
     draw_nodes(ax, scenario)
+
+
+def _round_ticks(levels: Any) -> list[float]:
+    ticks = mpl.ticker.MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(levels[0], levels[-1])
+    return [tick for tick in ticks if levels[0] <= tick <= levels[-1]]
 
 
 def plot_plan(plan: "Plan") -> Figure:

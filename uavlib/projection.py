@@ -89,7 +89,9 @@ class Projection:
         eta, age = 1.0, 1
         for _ in range(max_iterations):
             momentum = (age - 1) / (age + 2)
-            t = [max(new + momentum * (new - old), 0.0) for new, old in zip(now, before, strict=True)]
+            t = [
+                max(new + momentum * (new - old), 0.0) for new, old in zip(now, before, strict=True)
+            ]
             value, *slope = self.dual(*t)
             while True:
                 moves = [max(steps[i] * slope[i] / eta, -t[i]) for i in (0, 1)]

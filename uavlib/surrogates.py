@@ -73,7 +73,9 @@ class Surrogate(ABC):
         if xy.shape != (2,) or not np.isfinite(xy.sum() + p.sum()):
             _checks.point("uav_xy", xy), _checks.finite_array("powers_w", p)
         if p.shape != (3, self.scenario.num_ues):
-            raise ValueError(f"powers_w must have shape (3, K), a row for each kind, not {p.shape}.")
+            raise ValueError(
+                f"powers_w must have shape (3, K), a row for each kind, not {p.shape}."
+            )
         return xy, p
 
     def _relative(self, uav_xy: Array, powers_w: Array) -> tuple[Array, Array]:

@@ -35,7 +35,9 @@ class Columns(NamedTuple):
 @lru_cache(maxsize=1024)
 def _words(heading: str) -> tuple[str, ...]:
     text = re.sub(r",[A-Z],\d+(,\d+)?$", "", heading.strip())  # dBase field types
-    text = unicodedata.normalize("NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold())
+    text = unicodedata.normalize(
+        "NFKD", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text).casefold()
+    )
     text = "".join(c for c in text if not unicodedata.combining(c))
     return tuple(re.findall(r"[^\W\d_]+", text))
 
@@ -48,7 +50,13 @@ def _matches(row: Sequence[Any], kind: str) -> list[int]:
         i
         for i, words in enumerate(headings)
         if known.intersection(words)
-        or any(name in word for word in words if not word.isascii() for name in known if name > "\u1000")
+        or any(
+            name in word
+            for word in words
+            if not word.isascii()
+            for name in known
+            if name > "\u1000"
+        )
     ]
 
 
@@ -58,7 +66,9 @@ def _given(row: Sequence[Any], wanted: str) -> list[int]:
     loose = [i for i, heading in enumerate(headings) if heading.casefold() == wanted.casefold()]
     if wanted.isdecimal():
         return [int(wanted) - 1] if 0 < int(wanted) <= len(row) else []
-    return exact or loose or [i for i, h in enumerate(headings) if _words(h) == _words(wanted) != ()]
+    return (
+        exact or loose or [i for i, h in enumerate(headings) if _words(h) == _words(wanted) != ()]
+    )
 
 
 def name_column(row: Sequence[Any], wanted: str | None) -> int | None:

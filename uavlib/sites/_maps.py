@@ -99,7 +99,9 @@ def read_xml(text: str) -> Found:
         number, name = number + 1, element.findtext("name")
         place = f"{root} {number}" + (f" ({name.strip()[:40]})" if name else "")
         if root in ("wpt", "rtept"):
-            (found if root == "wpt" else route).add(place, name, element.get("lon"), element.get("lat"))
+            (found if root == "wpt" else route).add(
+                place, name, element.get("lon"), element.get("lat")
+            )
         elif not (points := element.findall(".//Point")):
             skipped.append(place)
         for point in points if root == "Placemark" else ():

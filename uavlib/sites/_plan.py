@@ -20,8 +20,6 @@ from . import _report
 from ._read import Sites, _UnitsError, read_sites
 from ._values import some, warn
 
-_EARTH_RADIUS_M = 4 / 3 * 6_371_000  # the usual allowance for refraction
-
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Plan:
@@ -97,7 +95,9 @@ def plan(
         sites = _read_near(sites, bs)
     plane = _plane(sites, bs) if sites.units == "degrees" else None
     if plane:
-        scenario = Scenario(np.column_stack(plane(*sites.coordinates.T[::-1])), (0, 0), **radio)
+        scenario = Scenario(
+            np.column_stack(plane(*sites.coordinates.T[::-1].tolist())), (0, 0), **radio
+        )
     else:
         _check_bs_in_metres(sites, bs)
         scenario = Scenario(sites.coordinates, bs, **radio)
@@ -148,8 +148,8 @@ def _plane(sites: Sites, bs: Array) -> Any:
     def nearest_km(lat: float, lon: float) -> float:
         if abs(lat) > 90 or abs(lon) > 360:
             return np.inf
-        here = np.full(len(sites), lon), np.full(len(sites), lat)
-        distances_m = Geod(ellps="WGS84").inv(*(a.tolist() for a in (*here, *sites.coordinates.T[::-1])))[2]
+        lats, lons = sites.coordinates.T.tolist()
+        distances_m = Geod(ellps="WGS84").inv([lon] * len(lons), [lat] * len(lats), lons, lats)[2]
         return min(distances_m) / 1000
 
     lat, lon = bs.tolist()
@@ -176,9 +176,9 @@ def _check_bs_in_metres(sites: Sites, bs: Array) -> None:
 
 
 def _warn_of_sites(sites: Sites, scenario: Scenario, solution: Solution) -> None:
-    names, horizon_m = np.array(sites.names, object), np.sqrt(2 * _EARTH_RADIUS_M * solution.altitude_m)
-    beyond = [*names[np.hypot(*(scenario.ue_xy - solution.uav_xy).T) > horizon_m]]
-    beyond = ["the BS"] * int(np.hypot(*(scenario.bs_xy - solution.uav_xy)) > horizon_m) + beyond
+    names, horizon_m = np.array(sites.names, object), _report.horizon_m(solution)
+    beyond = [*names[_report.beyond_horizon(solution, scenario.ue_xy)]]
+    beyond = ["the BS"] * int(_report.beyond_horizon(solution, scenario.bs_xy)) + beyond
     if beyond:
         warn(
             f"Beyond the UAV's radio horizon of {horizon_m / 1000:.0f} km, where the model's "

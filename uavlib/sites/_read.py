@@ -92,7 +92,9 @@ def read_sites(
         15 sites, in degrees: Fontana, Għajnsielem, Għarb, Għasri and 11 more
     """
     columns = {"lat": lat_column, "lon": lon_column, "x": x_column, "y": y_column}
-    given = {k: str(v).strip() for k, v in (columns | {"name": name_column}).items() if v is not None}
+    given = {
+        k: str(v).strip() for k, v in (columns | {"name": name_column}).items() if v is not None
+    }
     if given.keys() & {"lat", "lon"} and given.keys() & {"x", "y"}:
         raise ValueError("Name the columns of latitude and longitude, or of x and y, not both.")
     if units is not None:
@@ -149,12 +151,12 @@ def _parse(
     table = suffix in (".csv", ".tsv")
     if start.startswith(("<?xml", "<kml", "<gpx") if table else "<"):
         return _maps.read_xml(text)
-    if start.startswith("{") or (suffix.endswith("json") and start.startswith("[")):
+    if start.startswith("{") or suffix.endswith("json"):
         return _maps.read_json(text, given)
     try:
         return _tables.read_text(text, given)
     except SitesError:
-        if suffix in (".xlsx", ".json", ".geojson", ".kml", ".kmz", ".gpx"):
+        if suffix in (".xlsx", ".kml", ".kmz", ".gpx"):
             raise SitesError(f"it is damaged, or not a {suffix} file.") from None
         raise
 
@@ -164,7 +166,9 @@ def _parse_zip(data: bytes, given: dict[str, str], sheet: str | None) -> Found:
         archive = zipfile.ZipFile(io.BytesIO(data))
         # zipfile never unpacks more than a member states.
         if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise SitesError(f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB.")
+            raise SitesError(
+                f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES >> 20} MiB."
+            )
         if len(maps := [n for n in archive.namelist() if n.lower().endswith(".kml")]) == 1:
             return _maps.read_xml(decode(archive.read(maps[0]), None))
         return _tables.read_workbook(data, given, sheet)
@@ -177,7 +181,9 @@ def _parse_zip(data: bytes, given: dict[str, str], sheet: str | None) -> Found:
 
 def _guess_units(found: Found) -> str:
     """x and y are degrees if they look like one region of the globe, to many decimals."""
-    values = np.array([[_values.degrees(v) for v in axis] for axis in (found.east, found.north)], float)
+    values = np.array(
+        [[_values.degrees(v) for v in axis] for axis in (found.east, found.north)], float
+    )
     angles = values[:, (np.abs(values) <= 360).all(axis=0) & (np.abs(values).min(axis=0) <= 90)]
     if angles.size <= values.size / 2:
         return "metres"
@@ -199,7 +205,9 @@ def _coordinates(found: Found, units: str, decimal: str | None) -> Array:
     for row, place in enumerate(found.places):
         for column, (name, values, letters, limit) in enumerate(axes):
             raw = values[row]
-            value = _values.degrees(raw, letters) if letters else _values.metres(raw, decimal or ".")
+            value = (
+                _values.degrees(raw, letters) if letters else _values.metres(raw, decimal or ".")
+            )
             if value is None or not math.isfinite(value) or abs(value) > limit:
                 raise SitesError(f"{place}: the {name} {_fault(name, raw, value, limit)}")
             coordinates[row, column] = value

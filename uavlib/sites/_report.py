@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._checks import Array
 from ..solution import Solution
 from ._values import printable
 
 if TYPE_CHECKING:
     from ._plan import Plan
 
+_EARTH_RADIUS_M = 4 / 3 * 6_371_000  # with the usual allowance for refraction
 _MAX_ROWS = 20
 _COLUMNS = {
     "uav_uplink_w": "UAV up (W)",
@@ -19,6 +21,14 @@ _COLUMNS = {
     "uplink_mbps": "up (Mbit/s)",
     "downlink_mbps": "down (Mbit/s)",
 }
+
+
+def horizon_m(solution: Solution) -> float:
+    return (2 * _EARTH_RADIUS_M * solution.altitude_m) ** 0.5
+
+
+def beyond_horizon(solution: Solution, xy: Array) -> Any:
+    return np.hypot(*(xy - solution.uav_xy).T) > horizon_m(solution)
 
 
 def starved(solution: Solution) -> Any:
@@ -32,6 +42,7 @@ def as_dict(plan: "Plan") -> dict[str, Any]:
     columns = {"name": plan.sites.names, "lat": lat, "lon": lon}
     columns |= dict(zip(("x_m", "y_m"), scenario.ue_xy.T.tolist(), strict=True))
     columns |= {name: getattr(solution, name).tolist() for name in _COLUMNS}
+    columns["beyond_horizon"] = beyond_horizon(solution, scenario.ue_xy).tolist()
     (uav_x, uav_y), (bs_x, bs_y) = solution.uav_xy.tolist(), scenario.bs_xy.tolist()
     radio = list(scenario._arguments().items())[2:]
     return {
@@ -56,7 +67,9 @@ def as_dict(plan: "Plan") -> dict[str, Any]:
         "gap": solution.gap,
         "converged": solution.converged,
         "radio": {name: np.asarray(value).tolist() for name, value in radio},
-        "sites": [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)],
+        "sites": [
+            dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)
+        ],
     }
 
 
@@ -100,7 +113,9 @@ def as_text(plan: "Plan") -> str:
 
 def _width(text: str) -> int:
     """How many columns of a terminal the text fills."""
-    return sum((unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text)
+    return sum(
+        (unicodedata.east_asian_width(c) in "WF") + (not unicodedata.combining(c)) for c in text
+    )
 
 
 def _table(plan: "Plan") -> list[str]:

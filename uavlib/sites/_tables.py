@@ -52,7 +52,9 @@ def _header(head: Sequence[tuple[int, Sequence[Any]]], given: dict[str, str]) ->
             problem = problem or error
             continue
         if columns:
-            if columns.east == columns.north and re.search("lat|geo.?point", row[columns.east].lower()):
+            if columns.east == columns.north and re.search(
+                "lat|geo.?point", row[columns.east].lower()
+            ):
                 columns = columns._replace(units="degrees")
             points = [_point(row, columns) for _, row in head[index + columns.is_header :][:5]]
             # A title can mention the coordinates too. The header is followed by numbers.
@@ -89,7 +91,9 @@ def read_rows(rows: Rows, given: dict[str, str], word: str = "row") -> Found:
     _, index, columns = header
     heading, found, skipped = head[index][1], Found(columns.units), []
     width = max(i for i, cell in enumerate(heading) if not _blank(cell)) + 1
-    skipped += [f"{word} {n}" for n, row in head[:index] if all(map(_numeric, _point(row, columns)))]
+    skipped += [
+        f"{word} {n}" for n, row in head[:index] if all(map(_numeric, _point(row, columns)))
+    ]
     for number, row in chain(head[index + columns.is_header :], rows):
         place, point = f"{word} {number}", _point(row, columns)
         comment = str(row[0]).startswith("#") and not all(map(_numeric, point))
@@ -104,6 +108,12 @@ def read_rows(rows: Rows, given: dict[str, str], word: str = "row") -> Found:
             )
         named = columns.name is not None and columns.name < len(row)
         found.add(place, row[columns.name] if named else None, *point)
+    if len(found.names) > 2 and found.names[-1].casefold().rstrip(":") in (
+        "total",
+        "totals",
+        "sum",
+    ):
+        raise SitesError(f"{found.places[-1]} looks like a row of totals; remove or rename it.")
     warn_skipped("comments, repeated headers or rows above the header", skipped)
     return found
 

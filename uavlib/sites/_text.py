@@ -31,7 +31,9 @@ def decode(data: bytes, encoding: str | None) -> str:
             ) from None
         text = data.decode(encoding := _guess(data), errors="replace")
         if "\0" not in text:
-            warn(f"The file is not UTF-8; read as {encoding}. If names look wrong, give --encoding.")
+            warn(
+                f"The file is not valid UTF-8; read as {encoding}. If names look wrong, give --encoding."
+            )
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise SitesError("it is damaged, or not text; give CSV, TSV, xlsx, GeoJSON, KML or GPX.")
@@ -56,6 +58,9 @@ def _guess(data: bytes) -> str:
     for encoding, word in _TELLTALES.items():
         if word.encode(encoding) in head:
             return encoding
+    mostly = head.decode(errors="replace")
+    if len(mostly) - len(mostly.encode("ascii", "ignore")) > 2 * mostly.count("\ufffd"):
+        return "utf-8"  # with a few damaged bytes
     # Lone accented letters are too little to tell the Latin code pages apart. Take the commonest.
     runs = re.findall(rb"[\x80-\xff]+", head)
     if sum(map(len, runs)) > 1.5 * len(runs):

@@ -16,7 +16,9 @@ MAX_NESTING = 64
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
 _PART = r"(\d+(?:\.\d+)?)"
-_ANGLE = re.compile(rf"([+-]?){_PART}(?:[°o:d ] ?(?:{_PART}(?:[':m ] ?(?:{_PART}(?:\"|''|s)?)?)?)?)?")
+_ANGLE = re.compile(
+    rf"([+-]?){_PART}(?:[°o:d ] ?(?:{_PART}(?:[':m ] ?(?:{_PART}(?:\"|''|s)?)?)?)?)?"
+)
 _MARKS = str.maketrans("−–’‘′”“″˚", "--'''\"\"\"°")
 
 

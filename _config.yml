@@ -1,0 +1,49 @@
+title: UAV relaying, an executable book
+author: the authors of uavlib
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [.venv, _build, build, dist, "**.ipynb_checkpoints", ".*_cache"]
+
+# The one setting for publishing: the repository's URL on GitHub. While it is empty, the pages show
+# no repository button and no launch button.
+repository:
+  url: ""
+  branch: main
+
+execute:
+  execute_notebooks: force
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+bibtex_bibfiles: [chapters/references.bib]
+
+html:
+  home_page_in_navbar: true
+
+latex:
+  latex_documents:
+    targetname: book.tex
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx_exercise
+    - sphinx_proof
+    - sphinx-mathjax-offline
+  local_extensions:
+    book_site: _ext
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    html_theme_options:
+      navbar_persistent: []
+      use_download_button: true
+      show_toc_level: 1

@@ -1,0 +1,26 @@
+"""Sphinx settings that follow from others."""
+
+import os
+
+from sphinx.application import Sphinx
+from sphinx.config import Config
+
+
+def _buttons(_: Sphinx, config: Config) -> None:
+    """Show the repository and launch buttons once the repository has a URL."""
+    options = config.html_theme_options
+    published = bool(options.get("repository_url"))
+    options["use_repository_button"] = published
+    binder = {"binderhub_url": "https://mybinder.org", "notebook_interface": "jupyterlab"}
+    options["launch_buttons"] = binder if published else {}
+
+
+def _controls(app: Sphinx) -> None:
+    """The built book has no kernel, so its controls cannot be live. The notebooks inherit this."""
+    os.environ["UAVLIB_CONTROLS"] = "frames" if app.builder.format == "html" else "still"
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    app.connect("config-inited", _buttons)
+    app.connect("builder-inited", _controls)
+    return {"parallel_read_safe": True}

@@ -1,0 +1,28 @@
+format: jb-book
+root: chapters/index
+parts:
+  - caption: The paper
+    numbered: 1
+    chapters:
+      - file: chapters/01-system-model
+      - file: chapters/02-one-ue
+      - file: chapters/03-surrogate
+      - file: chapters/04-curvature
+      - file: chapters/05-double-loop-agp
+      - file: chapters/06-simulations
+  - caption: Beyond the paper
+    numbered: 1
+    chapters:
+      - file: chapters/07-global-optimum
+      - file: chapters/08-your-own-sites
+      - file: chapters/09-least-power
+      - file: chapters/10-probabilistic-los
+  - caption: Look-up
+    chapters:
+      - file: chapters/claims
+      - file: chapters/notation
+      - file: chapters/references
+      - file: docs/api
+      - file: docs/command
+      - file: docs/benchmarks
+      - file: docs/contributing

@@ -1,0 +1,29 @@
+"""Run the benchmarks that are named, or all. Tables are printed; the plot goes to ``_build``."""
+
+import os
+import platform
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from . import beyond, certified, paper, product
+
+# Each takes: whether to run a tiny version, and the folder for pictures.
+BENCHMARKS: dict[str, Callable[[bool, Path], str]] = {
+    "table1": paper.table_1,
+    "agp-growth": paper.agp_growth,
+    "certified": certified.against_rivals,
+    "certified-growth": certified.growth,
+    "min-power": beyond.min_power,
+    "probabilistic": beyond.probabilistic,
+    "command": product.command,
+    "controls": product.controls,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"There is no benchmark {min(unknown)}; choose from {', '.join(BENCHMARKS)}.")
+    (folder := Path("_build")).mkdir(exist_ok=True)
+    print(f"Python {platform.python_version()} on {platform.machine()}, {os.cpu_count()} cores")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n## {name}\n\n{BENCHMARKS[name](False, folder)}", flush=True)

@@ -1,0 +1,139 @@
+"""The certified search, and the parts of its proof."""
+
+import numpy as np
+import pytest
+import sympy as sp
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import minimize
+
+from benchmarks import rivals
+from tests.support import assert_feasible, plain_rates_mbps, reference, wide_scenarios
+from uavlib import ConvergenceWarning, Scenario, _search, model, rate_map, solve, solve_at
+from uavlib.links import best_downlink, best_uplink
+
+gaps_allowed = pytest.mark.filterwarnings("ignore::uavlib.ConvergenceWarning")
+decades = st.floats(-9, 2).map(lambda exponent: 10**exponent)
+
+
+@pytest.mark.parametrize("case", reference("sum_rate"))
+def test_reference_cases_are_certified(case):
+    solution = solve(scenario := Scenario(**case["scenario"]))
+    assert_feasible(scenario, solution)
+    assert solution.sum_rate_mbps == pytest.approx(case["best_known_mbps"], rel=2e-6)
+    assert solution.upper_bound_mbps >= case["best_known_mbps"]
+    assert solution.converged and solution.gap <= 1e-6
+
+
+@gaps_allowed
+@given(wide_scenarios)
+def test_no_method_beats_the_bound(scenario):
+    best = solve(scenario)
+    assert_feasible(scenario, best)
+    assert best.converged == (best.gap <= 1e-6)
+    others = [solve(scenario, "above-bs")]
+    others += [solve(scenario, m, max_iterations=20) for m in ("agp", "sca-dsa", "sca-cvx")]
+    for other in others:
+        assert_feasible(scenario, other)
+        assert other.sum_rate_mbps <= best.upper_bound_mbps
+
+
+@gaps_allowed
+@given(wide_scenarios)
+def test_each_box_bounds_the_rates_inside_it(scenario):
+    rng = np.random.default_rng(0)
+    boxes = rng.choice(solve(scenario).boxes, 60)
+    rates = rate_map(scenario, boxes[:, :2] + boxes[:, 2:4] * rng.uniform(-1, 1, (60, 2)))
+    assert (rates.filled(0) <= boxes[:, 4] * (1 + 1e-12)).all()
+
+
+def test_the_boxes_cover_the_nodes_rectangle():
+    boxes = solve(scenario := Scenario.random(16)).boxes
+    area = np.ptp(np.vstack([scenario.ue_xy, scenario.bs_xy]), axis=0).prod()
+    assert 4 * (boxes[:, 2] * boxes[:, 3]).sum() == pytest.approx(area)
+
+
+@given(decades, decades, st.integers(0, 99))
+def test_corner_tangents_are_affine_and_below_the_distances(width, altitude, seed):
+    rng, half = np.random.default_rng(seed), np.array([width, width / 3])
+    nodes, centre = rng.normal(0, 2 * width, (20, 2)), np.zeros((1, 2))
+    corners = _search.corner_tangents(nodes, altitude, centre, half)[0]
+    np.testing.assert_allclose(corners[0] + corners[3], corners[1] + corners[2], rtol=1e-9)
+    for weights in rng.dirichlet(np.ones(4) / 3, 20):
+        exact = ((weights @ _search._CORNERS * half - nodes) ** 2).sum(axis=1) + altitude**2
+        assert corners.min() > 0 and (weights @ corners <= exact * (1 + 1e-9)).all()
+
+
+@given(decades, decades)
+def test_priced_links_match_a_grid(c1, c2):
+    snr = np.append(0, np.geomspace(1e-3, 1e10, 900))
+    a, b = snr[:, None], snr
+    on_grid = (np.log1p(a * b / (1 + a + b)) - c1 * a - c2 * b).max()
+    assert -1e-12 <= best_downlink(c1, c2)[2] - on_grid < 1e-3
+    on_grid = (np.log1p(b / (c2 + 1 + b * c2)) - c1 * b).max()
+    assert -1e-12 <= best_uplink(1 / c2, c1)[1] - on_grid < 1e-3
+
+
+def test_the_chapters_algebra():
+    a, b, c1, c2, s, q, total = sp.symbols("a b c1 c2 s q S", positive=True)
+    f = sp.log(1 + a) + sp.log(1 + b) - sp.log(1 + a + b)
+    determinant = sp.hessian(f, (a, b)).det() * ((1 + a) * (1 + b) * (1 + a + b)) ** 2
+    assert sp.simplify(determinant - (2 * a * b - 1)) == 0
+    excess = (
+        (total + 1 - total / (1 + c1 * total) - total / (1 + c2 * total))
+        * (1 + c1 * total)
+        * (1 + c2 * total)
+    )
+    assert sp.simplify(excess - (c1 * c2 * (total**3 + total**2) - (1 - c1 - c2) * total + 1)) == 0
+    assert sp.factor(f.subs(a, q / s).diff(s, 2)).is_positive
+
+
+@pytest.mark.parametrize("gain_db", [-40, -58])
+def test_fixed_position_matches_slsqp(gain_db):
+    scenario = Scenario.random(4, 2, ref_gain_db=gain_db, control_snr_db=5)
+    solution = solve_at(scenario, xy := np.array([2000, 300]))
+    uniform_w = model.uniform_powers_w(scenario, xy)
+    budgets = {"type": "ineq", "fun": lambda z: [8 - z[:8].sum(), 4 - z[8:].sum()]}
+    found = minimize(
+        lambda z: -plain_rates_mbps(scenario, xy, z.reshape(3, 4) * uniform_w).sum(),
+        np.ones(12),
+        bounds=[(0, None)] * 12,
+        constraints=budgets,
+        tol=1e-12,
+    )
+    assert_feasible(scenario, solution)
+    assert solution.sum_rate_mbps == pytest.approx(-found.fun, rel=1e-7)
+    assert rate_map(scenario, [xy])[0] == pytest.approx(-found.fun, rel=1e-6)
+
+
+def test_rate_map_keeps_the_shape_and_masks_what_is_out_of_reach():
+    scenario = Scenario.random(3)
+    rates = rate_map(scenario, [[[0, 0], [1e6, 0]]] * 3)
+    assert rates.mask.tolist() == [[False, True]] * 3 and np.isfinite(rates.data).all()
+    assert rate_map(scenario, [0, 0]) == rates[0, 0]
+
+
+def test_an_optimum_on_the_edge_of_the_control_disc():
+    scenario = Scenario.random(5, bs_power_dbm=10, ue_power_dbm=0)
+    solution = solve(scenario)
+    assert_feasible(scenario, solution)
+    assert solution.control_w == pytest.approx(scenario.bs_power_w, rel=1e-4)
+    assert solution.sum_rate_mbps == pytest.approx(rivals.ipopt(scenario)(), rel=1e-5)
+
+
+def test_a_duality_gap_is_reported():
+    scenario = Scenario([[0, 0]], [6000, 0], ref_gain_db=-70, uav_power_dbm=23, bs_power_dbm=23)
+    with pytest.warns(ConvergenceWarning, match="duality gap"):
+        solution = solve(scenario)
+    assert not solution.converged and solution.gap > 1e-6 and len(solution.boxes) < 5000
+    assert solution.sum_rate_mbps == pytest.approx(solve(scenario, "single-ue").sum_rate_mbps)
+    assert solve(scenario, tolerance=1e-2).converged
+
+
+def test_many_ues_agree_with_ipopt_and_too_many_are_refused():
+    scenario = Scenario.random(300)
+    solution = solve(scenario)
+    assert solution.sum_rate_mbps == pytest.approx(rivals.ipopt(scenario)(), rel=2e-6)
+    assert solve(Scenario.random(5000)).gap <= 1e-6
+    with pytest.raises(ValueError, match="at most 200,000"):
+        solve(Scenario.random(200_001))

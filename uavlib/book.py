@@ -1,0 +1,168 @@
+"""What the chapters display: controls, tables and the library's own source.
+
+The environment variable ``UAVLIB_CONTROLS`` says what a control becomes. By default it is
+``live``, and solves afresh in a running kernel. With ``frames`` every picture is drawn beforehand,
+for a static page. With ``still`` it is one figure, which is what a saved notebook holds.
+"""
+
+import base64
+import html
+import inspect
+import io
+import json
+import os
+import pkgutil
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
+from importlib import resources, util
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from . import _checks, plots
+from ._fixed import rate_map
+from ._solve import solve
+from .scenario import Scenario
+
+__all__ = ["drag_map", "explore", "source", "table"]
+
+
+class _Markdown(str):
+    def _repr_markdown_(self) -> str:
+        return str(self)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    """Return a Markdown table, which a notebook renders.
+
+    Example:
+        >>> print(table(["K", "rate"], [[5, 41.2]]))
+        | K | rate |
+        | --- | --- |
+        | 5 | 41.2 |
+    """
+    lines = [header, ["---"] * len(header), *rows]
+    return _Markdown("\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines))
+
+
+def source(name: str) -> str:
+    """Return the code of a function in ``uavlib``, such as ``"model.relay_snr"``, as Markdown."""
+    function = pkgutil.resolve_name(f"{__package__}.{name}")
+    code = inspect.getsource(function)
+    if function.__doc__ and "\n" in function.__doc__:  # keep only the summary line
+        code = code.replace(function.__doc__, function.__doc__.splitlines()[0])
+    return _Markdown(f"```python\n{textwrap.dedent(code)}```")
+
+
+def _mode() -> str:
+    mode = os.environ.get("UAVLIB_CONTROLS", "live")
+    return _checks.choice("UAVLIB_CONTROLS", mode, ("live", "frames", "still"))
+
+
+def _png(figure: Figure, few_colours: bool = False) -> bytes:
+    from PIL import Image
+
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png")
+    plt.close(figure)
+    if few_colours:  # a third of the size
+        image, buffer = Image.open(buffer).convert("RGB").quantize(255), io.BytesIO()
+        image.save(buffer, format="png")
+    return buffer.getvalue()
+
+
+def _img(png: bytes, alt: str, more: str = "") -> str:
+    data = base64.b64encode(png).decode()
+    return f'<img src="data:image/png;base64,{data}" alt="{html.escape(alt)}" {more}>'
+
+
+def _show(still: bytes, alt: str, page: str | None = None) -> None:
+    """Display `page` where HTML works, and `still` elsewhere, as in a PDF."""
+    from IPython.display import display
+
+    bundle = {"image/png": base64.b64encode(still).decode(), "text/plain": alt}
+    display(bundle | ({"text/html": page} if page else {}), raw=True)
+
+
+def explore(
+    draw: Callable[[Any], Figure], values: Sequence[Any], label: str, start: Any, alt: str
+) -> None:
+    """Display a figure with a slider.
+
+    Args:
+        draw: A function that returns the figure for one value.
+        values: The slider's values.
+        label: A format for the value, such as ``"BS power {} dBm"``.
+        start: The value to show first.
+        alt: What the figure shows, for those who cannot see it.
+    """
+    values, mode = list(values), _mode()
+    if start not in values:
+        raise ValueError(f"start is {start!r}; give one of the values.")
+    labels, first = [label.format(value) for value in values], values.index(start)
+    if mode == "live" and util.find_spec("ipywidgets"):
+        _live(lambda index: _png(draw(values[index])), labels, first)
+    elif mode == "frames":
+        frames = [_png(draw(value), few_colours=True) for value in values]
+        _show(frames[first], alt, _slider(frames, labels, first, alt))
+    else:
+        _show(_png(draw(start)), alt)
+        if mode == "live":
+            print("To get a slider here, install ipywidgets.")
+
+
+def _live(picture: Callable[[int], bytes], labels: list[str], first: int) -> None:
+    import ipywidgets as widgets
+    from IPython.display import display
+
+    slider = widgets.IntSlider(first, 0, len(labels) - 1, readout=False, continuous_update=False)
+    caption = widgets.Label(labels[first])
+    image = widgets.Image(value=picture(first), layout={"max_width": "min(100%, 750px)"})
+
+    def update(_: Any) -> None:
+        image.value, caption.value = picture(slider.value), labels[slider.value]
+
+    slider.observe(update, "value")
+    display(widgets.VBox([widgets.HBox([slider, caption]), image]))
+
+
+def _slider(frames: list[bytes], labels: list[str], first: int, alt: str) -> str:
+    images = "".join(
+        _img(
+            png, f"{alt} ({label})", f'data-label="{html.escape(label)}"' + " hidden" * (i != first)
+        )
+        for i, (png, label) in enumerate(zip(frames, labels, strict=True))
+    )
+    turn = (
+        "const all = this.closest('div').querySelectorAll('img');"
+        "all.forEach((image, i) => image.hidden = i != this.value);"
+        "this.nextSibling.textContent = all[this.value].dataset.label"
+    )
+    return (
+        f'<div class="uav-control"><label><input type="range" autocomplete="off" min="0" '
+        f'max="{len(frames) - 1}" value="{first}" oninput="{turn}">'
+        f"<span>{html.escape(labels[first])}</span></label>{images}</div>"
+    )
+
+
+def drag_map(scenario: Scenario, alt: str, points: int = 12_000) -> None:
+    """Display a rate map on which the reader drags the UAV. The page only looks values up."""
+    best, grid = solve(scenario), plots.map_grid(scenario, points)
+    rates = rate_map(scenario, grid)
+    figure = plt.figure(figsize=(6.4, 1.1 + 4.9 * grid.shape[0] / grid.shape[1]))
+    ax = figure.subplots()
+    plots.draw_rate_map(ax, scenario, points, rates)
+    plots.draw_uav(ax, best.uav_xy, "best position")
+    figure.legend(loc="outside upper center", ncols=3)
+    png, frame = _png(figure), ax.get_position()
+    data = {
+        "frame": [frame.x0, 1 - frame.y1, frame.width, frame.height],
+        "rates": np.ma.round(rates[::-1], 2).tolist(),  # from the top row down; None out of reach
+        "best": round(best.sum_rate_mbps, 2),
+    }
+    template = resources.files(__package__).joinpath("data/map.html").read_text(encoding="utf-8")
+    page = template.replace("{data}", json.dumps(data, separators=(",", ":")))
+    page = page.replace("{image}", _img(png, alt, 'draggable="false" style="width:100%"'))
+    _show(png, alt, None if _mode() == "still" else page)
