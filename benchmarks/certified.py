@@ -40,7 +40,8 @@ def against_rivals(quick: bool, folder: Path) -> str:
             times.setdefault(name, {})[ues] = np.median(seconds[name])
             cells.setdefault(name, {})[ues] = f"{ms(times[name][ues])} ({max(gaps[name]):.0e})"
         each = np.divide(seconds["IPOPT"], seconds["global"])
-        ratio = f"**{times['IPOPT'][ues] / times['global'][ues]:.1f}** ({each.min():.1f} to {each.max():.1f})"
+        overall = times["IPOPT"][ues] / times["global"][ues]
+        ratio = f"**{overall:.1f}** ({each.min():.1f} to {each.max():.1f})"
         cells.setdefault("IPOPT over global (by topology)", {})[ues] = ratio
     _plot(times, folder / "time-against-k.png")
     rows = [[name, *(row.get(ues, "not run") for ues in sizes)] for name, row in cells.items()]

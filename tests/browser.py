@@ -24,7 +24,7 @@ def find(playwright):
 def install():
     commands = [[sys.executable, "-m", "playwright", "install", "chromium"]]
     if shutil.which("apt-get") and os.geteuid() == 0:
-        apt = "apt-get update -qq; apt-get install -qq -y --no-install-recommends chromium fonts-dejavu-core"
+        apt = "apt-get update -qq; apt-get install -qq -y --no-install-recommends chromium"
         commands.insert(0, ["sh", "-c", apt])
     with sync_playwright() as playwright:
         for command in commands:

@@ -9,6 +9,7 @@ from pyproj import Geod
 
 from uavlib import Scenario, solve
 from uavlib._cli import main
+from uavlib.plots import plot_plan
 from uavlib.sites import GOZO_CSV, Sites, SitesWarning, plan
 
 BS = "35.95663,14.36259"
@@ -145,7 +146,8 @@ def test_names_stay_text(run, tmp_path):
     content = "name,lat,lon\n$\\bad{$,36.04,14.25\n\x1b[2J<b>,36.03,14.31\n公園,36.02,14.28"
     status, out, err = run("--bs", BS, "--plot", "map.svg", content=content)
     assert (status, err) == (0, "") and "\x1b" not in out and "\\x1b[2J<b>" in out
-    assert "$\\bad{$" in (tmp_path / "map.svg").read_text()
+    labels = plot_plan(plan(tmp_path / "own.csv", (35.95663, 14.36259))).axes[0].texts
+    assert [label.get_text() for label in labels] == ["$\\bad{$", "2", "3"]
 
 
 def test_far_and_starved_sites_are_named_and_long_tables_shortened(run):

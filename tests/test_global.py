@@ -114,7 +114,7 @@ def test_rate_map_keeps_the_shape_and_masks_what_is_out_of_reach():
 
 
 def test_an_optimum_on_the_edge_of_the_control_disc():
-    scenario = Scenario.random(5, bs_power_dbm=10, ue_power_dbm=0)
+    scenario = Scenario.random(5, altitude_m=2000, bs_power_dbm=0, control_snr_db=0)
     solution = solve(scenario)
     assert_feasible(scenario, solution)
     assert solution.control_w == pytest.approx(scenario.bs_power_w, rel=1e-4)

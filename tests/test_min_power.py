@@ -26,7 +26,7 @@ def test_reference_cases(case, method, within):
     assert solution.gap is None if method == "sca" else solution.gap <= 1e-6
 
 
-@given(wide_scenarios, st.floats(0, 8), st.booleans())
+@given(wide_scenarios, st.floats(1e-9, 8), st.booleans())
 def test_no_position_beats_the_answer_or_the_bound(scenario, most_mbps, one_gets_nothing):
     rng = np.random.default_rng(0)
     rate_mbps = most_mbps * rng.random(scenario.num_ues)

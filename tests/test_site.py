@@ -24,7 +24,7 @@ PHONE = {"viewport": {"width": 375, "height": 720}, "has_touch": True, "color_sc
 
 PROSE = """() => {
   const article = document.querySelector("article").cloneNode(true);
-  article.querySelectorAll("pre, code, script, style, mjx-container").forEach(node => node.remove());
+  article.querySelectorAll("pre, code, script, style, mjx-container").forEach(e => e.remove());
   return article.textContent;
 }"""
 # The least contrast between visible text and the nearest solid background behind it.
@@ -32,10 +32,12 @@ CONTRAST = """() => {
   const parts = colour => colour.match(/[\\d.]+/g).map(Number);
   const light = colour => parts(colour).slice(0, 3).map(v => (v / 255) ** 2.2)
     .reduce((sum, v, i) => sum + v * [0.2126, 0.7152, 0.0722][i], 0.05);
-  return Math.min(...[...document.querySelectorAll("article :is(p, td, pre, output, label span)")].map(node => {
+  const texts = document.querySelectorAll("article :is(p, td, pre, output, label span)");
+  return Math.min(...[...texts].map(node => {
     let back = node;
     while (parts(getComputedStyle(back).backgroundColor)[3] < 0.5) back = back.parentElement;
-    const ratio = light(getComputedStyle(node).color) / light(getComputedStyle(back).backgroundColor);
+    const behind = light(getComputedStyle(back).backgroundColor);
+    const ratio = light(getComputedStyle(node).color) / behind;
     return Math.max(ratio, 1 / ratio);
   }));
 }"""

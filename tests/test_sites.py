@@ -24,7 +24,8 @@ FEATURES = [
     for n, p in PLACES
 ]
 MARKS = "".join(
-    f"<Placemark><name>{n}</name><Point><coordinates>\n{x}, {y},0 </coordinates></Point></Placemark>"
+    f"<Placemark><name>{n}</name><Point><coordinates>\n{x}, {y},0 </coordinates></Point>"
+    "</Placemark>"
     for n, (y, x) in PLACES
 )
 KML = f'<kml xmlns="http://www.opengis.net/kml/2.2"><Folder><name>F</name>{MARKS}</Folder></kml>'

@@ -173,11 +173,12 @@ class Landscape:
         return max(best, self.climb(best.xyh, best.shares, tolerance, move), key=lambda p: p[0])
 
     def best_from(self, xyh: Array, rates: Array, shares: Array, tolerance: float) -> list[Point]:
-        """Climb from the best few candidates that lie well apart; return the best so far of each.
+        """Climb from the best few candidates that lie well apart; return where each climb ends.
 
-        The last point is the polished winner.
+        One more point follows: the polished winner.
         """
-        rates, peaks = rates.copy(), []
+        rates = rates.copy()
+        peaks: list[Point] = []
         span_m = np.ptp(xyh[:, :2], axis=0).max()
         while len(peaks) < 4 and rates.max() >= 0.6 * max((p.rate_nats for p in peaks), default=0):
             top = rates.argmax()

@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _joined(arguments: Sequence[str]) -> list[str]:
-    """Tie values to their flags: argparse takes -37.86,144.9 for a flag, and 1, 2 for two values."""
+    """Tie values to their flags: argparse takes -37.8,144.9 for a flag, and "1, 2" for two."""
     result: list[str] = []
     for word in arguments:
         last = result[-1] if result else ""

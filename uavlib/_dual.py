@@ -6,6 +6,7 @@ Prices have shape (..., 2): what a watt of the UAV and a watt of the BS cost, in
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._checks import Array
 from .links import best_downlink, best_uplink
@@ -107,7 +108,7 @@ def guess_prices(scenario: Scenario, s_ue: Array, s_bs: Array) -> Array:
 
 def newton(
     scenario: Scenario, s_ue: Array, s_bs: Array, prices: Array, accuracy: Array, share: float = 0
-) -> tuple[Array, Array, Array, Array]:
+) -> tuple[Array, NDArray[np.bool_], Array, Array]:
     """Match demand to the budgets at N positions, by Newton's method on logarithms.
 
     A row has settled once a step promises less than its `accuracy` (nats), or than `share` of its

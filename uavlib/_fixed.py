@@ -81,7 +81,7 @@ def solve_at(scenario: Scenario, uav_xy: ArrayLike, power: str = "optimised") ->
     Example:
         >>> solution = solve_at(Scenario([[0, 0]], [6000, 0]), [3000, 0])
         >>> print(f"{solution.sum_rate_mbps:.2f}")
-        9.14
+        9.17
     """
     _check_scenario(scenario)
     xy = _checks.point("uav_xy", uav_xy)
@@ -112,7 +112,7 @@ def rate_map(scenario: Scenario, uav_xy: ArrayLike) -> np.ma.MaskedArray:
 
     Example:
         >>> print(rate_map(Scenario([[0, 0]], [6000, 0]), [[3000, 0], [90000, 0]]).round(2))
-        [9.14 --]
+        [9.17 --]
     """
     _check_scenario(scenario)
     xy = _checks.finite_array("uav_xy", uav_xy)

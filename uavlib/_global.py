@@ -111,8 +111,8 @@ def _assess(
     bound = corners.max(axis=1)
     top = np.where(settled, 0, np.minimum(upper, bound)).argmax()
     if min(upper[top], bound[top]) > search.target and not settled[top]:
-        accuracy = max((1 - search.best / bound[top]) / 50, search.tolerance / 100)
-        _, rate, floor = _fixed.best_powers(scenario, xy[top, None], accuracy, prices[top, None])
+        share = max(float(1 - search.best / bound[top]) / 50, search.tolerance / 100)
+        _, rate, floor = _fixed.best_powers(scenario, xy[top, None], share, prices[top, None])
         search.offer(rate, xy[top, None], prices[top, None])
         search.floor = max(search.floor, floor[0])
     return Level(corners, prices)

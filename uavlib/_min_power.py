@@ -71,7 +71,7 @@ def minimize_power(
     Example:
         >>> solution = minimize_power(Scenario.random(5, seed=0), min_rate_mbps=5)
         >>> print(f"{solution.total_power_w:.2f} W", solution.within_budgets)
-        XXX
+        0.64 W True
     """
     _check_scenario(scenario)
     _checks.choice("method", method, ("global", "sca"))

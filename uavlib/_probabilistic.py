@@ -38,7 +38,7 @@ def solve_probabilistic(
     Example:
         >>> solution = solve_probabilistic(Scenario.random(5, seed=0), "suburban", (50, 3000))
         >>> print(f"{solution.sum_rate_mbps:.1f} Mbit/s at {solution.altitude_m / 1000:.1f} km")
-        XXX
+        37.1 Mbit/s at 1.4 km
     """
     _check_scenario(scenario)
     if scenario.num_ues > _MAX_UES:

@@ -52,7 +52,7 @@ def solve(scenario: Scenario, method: str = "global", **options: Any) -> Solutio
     Example:
         >>> solution = solve(Scenario.random(16, seed=0))
         >>> print(f"{solution.sum_rate_mbps:.1f} Mbit/s", solution.gap <= 1e-6)
-        XXX
+        111.8 Mbit/s True
     """
     _check_scenario(scenario)
     module, name = _METHODS[_checks.choice("method", method, _METHODS)]

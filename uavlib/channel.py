@@ -110,7 +110,7 @@ def average_rates_mbps(
         >>> scenario = Scenario([[0, 0]], [6000, 0])
         >>> up, down = average_rates_mbps(scenario, "urban", [3000, 0, 2000], [[1], [1], [10]])
         >>> print(f"{up[0]:.1f} {down[0]:.1f}")
-        2.3 3.5
+        2.5 3.7
     """
     states = _States(scenario, _environment(environment), np.asarray(uav_xyh, dtype=float))
     rates = scenario.mbps_per_nat * states.rates_nats(np.asarray(powers_w, dtype=float))

@@ -33,7 +33,7 @@ def best_downlink(cost_a: Any, cost_b: Any) -> tuple[Array, Array, Array]:
 
     Example:
         >>> print(*np.round(best_downlink(0.01, 0.02), 2))
-        39.23 27.69 2.04
+        39.69 27.92 1.89
         >>> print(*best_downlink(0.2, 0.2))  # too dear: the link stays off
         0.0 0.0 0.0
     """

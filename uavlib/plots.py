@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib import font_manager, patheffects
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from numpy.typing import ArrayLike
 
 from ._checks import Array
@@ -22,7 +23,7 @@ __all__ = ["draw_nodes", "draw_rate_map", "draw_uav", "map_grid", "plot_plan", "
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 _COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 _STYLE: Any = {
-    "axes.prop_cycle": mpl.cycler(color=_COLOURS),
+    "axes.prop_cycle": cycler(color=_COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -51,8 +52,9 @@ def draw_nodes(ax: Axes, scenario: Scenario) -> None:
     """Draw the UEs and the BS, seen from above."""
     size = 26 if scenario.num_ues <= 100 else 7
     marks: Any = {"color": "white", "edgecolors": "black", "linewidths": size / 30, "zorder": 3}
-    ax.scatter(*scenario.ue_xy.T / 1000, s=size, label="UEs", **marks)
-    ax.scatter(*scenario.bs_xy / 1000, s=90, marker="^", label="BS", **marks | {"linewidths": 1.2})
+    (ue_east, ue_north), (bs_east, bs_north) = scenario.ue_xy.T / 1000, scenario.bs_xy / 1000
+    ax.scatter(ue_east, ue_north, s=size, label="UEs", **marks)
+    ax.scatter(bs_east, bs_north, s=90, marker="^", label="BS", **marks | {"linewidths": 1.2})
     ax.set(xlabel="east (km)", ylabel="north (km)", aspect="equal")
 
 
@@ -79,7 +81,7 @@ def draw_rate_map(
 ) -> None:
     """Shade the best sum rate at each position, or your own `rates_mbps` on :func:`map_grid`."""
     grid = map_grid(scenario, points)
-    rates = np.ma.asarray(rate_map(scenario, grid) if rates_mbps is None else rates_mbps)
+    rates: Any = np.ma.asarray(rate_map(scenario, grid) if rates_mbps is None else rates_mbps)
     if rates.count() and np.ptp(rates.compressed()) > 0:
         # Near the edge of the control disc the rate dives; keep the colours for the rest.
         low = min(np.percentile(rates.compressed(), 5), 0.999 * rates.max())
@@ -115,6 +117,7 @@ def plot_plan(plan: "Plan") -> Figure:
         ax.set_title(f"{solution.sum_rate_mbps:.4g} Mbit/s with {solution.total_power_w:.3g} W")
         figure.legend(loc="outside lower center", ncols=3)
         if scenario.num_ues <= _MAX_LABELS:
+            figure.draw_without_rendering()  # labels need the final layout
             _label(ax, plan)
     return figure
 
@@ -123,7 +126,6 @@ def _label(ax: Axes, plan: "Plan") -> None:
     """Name each site where there is room; by its number if the font lacks its letters."""
     font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
     halo = [patheffects.withStroke(linewidth=2.2, foreground="white")]
-    ax.figure.draw_without_rendering()
     dots = ax.transData.transform(np.vstack([plan.scenario.ue_xy, plan.solution.uav_xy]) / 1000)
     taken = [mpl.transforms.Bbox([dot - 3, dot + 3]) for dot in dots]
     for number, (name, xy) in enumerate(zip(plan.sites.names, plan.scenario.ue_xy, strict=True), 1):

@@ -15,7 +15,7 @@ _WORDS = {
     "laengengrad lengtegraad dlugosc boylam долгота 経度 经度 經度 東経 경도",
     "x": "x xcoord coordx pointx xcoordinate east easting eastings rechtswert x座標",
     "y": "y ycoord coordy pointy ycoordinate north northing northings hochwert y座標",
-    "point": "wkt geometry geom latlon latlng latlong geopoint",
+    "point": "wkt geometry geom latlon latlng latlong geopoint geopointd",
     "name": "name nom nombre nome naam nazwa navn namn libel libelle bezeichnung название имя "
     "名称 名前 施設名 場所名 이름 명칭",
     "label": "label title site place location station town city village settlement ort",

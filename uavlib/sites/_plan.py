@@ -106,7 +106,7 @@ def plan(
     above_mbps = above_w = None
     if min_rate_mbps is not None:
         solution = minimize_power(scenario, min_rate_mbps)
-        rate = np.ones(len(sites)) * min_rate_mbps / scenario.mbps_per_nat
+        rate = _checks.per_ue("min_rate_mbps", min_rate_mbps, len(sites)) / scenario.mbps_per_nat
         data_w = least_powers_w(scenario, rate, scenario.bs_xy).sum()
         above_w = float(data_w + 2 * control_power_w(scenario, scenario.bs_xy))
         if over := " and the ".join(solution.exceeded_budgets):

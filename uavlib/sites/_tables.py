@@ -43,7 +43,7 @@ def _point(row: Sequence[Any], columns: Columns) -> tuple[Any, Any]:
 
 
 def _header(head: Sequence[tuple[int, Sequence[Any]]], given: dict[str, str]) -> Any:
-    """Return how well the first rows read as sites, the header's index and its columns; or None."""
+    """Return how well the first rows read as sites, the header's index and its columns."""
     best, problem = None, None
     for index, (_, row) in enumerate(head):
         try:

@@ -31,9 +31,7 @@ def decode(data: bytes, encoding: str | None) -> str:
             ) from None
         text = data.decode(encoding := _guess(data), errors="replace")
         if "\0" not in text:
-            warn(
-                f"The file is not valid UTF-8; read as {encoding}. If names look wrong, give --encoding."
-            )
+            warn(f"The file is not clean UTF-8; read as {encoding}. If wrong, give --encoding.")
     text = text.lstrip("\ufeff").rstrip("\x1a")
     if "\0" in text:
         raise SitesError("it is damaged, or not text; give CSV, TSV, xlsx, GeoJSON, KML or GPX.")
