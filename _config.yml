@@ -28,6 +28,7 @@ latex:
     targetname: book.tex
 
 sphinx:
+  recursive_update: true
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon

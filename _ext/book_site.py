@@ -20,7 +20,17 @@ def _controls(app: Sphinx) -> None:
     os.environ["UAVLIB_CONTROLS"] = "frames" if app.builder.format == "html" else "still"
 
 
+def _no_thebe(_: Sphinx, name: str, template: str, context: dict, tree: object) -> None:
+    """Jupyter Book adds this unused script twice, which is an error in the browser."""
+    context["script_files"] = [
+        script
+        for script in context["script_files"]
+        if "thebe" not in f"{script.filename}{script.attributes}".lower()
+    ]
+
+
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _buttons)
     app.connect("builder-inited", _controls)
+    app.connect("html-page-context", _no_thebe, priority=900)
     return {"parallel_read_safe": True}

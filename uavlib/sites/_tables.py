@@ -78,8 +78,8 @@ def _no_header(head: Sequence[tuple[int, Sequence[Any]]], given: dict[str, str])
     widest = max((row for _, row in head), key=lambda row: sum(not _blank(cell) for cell in row))
     missing = " and ".join(map(repr, given.values())) or "for the coordinates"
     return SitesError(
-        f"it has no columns {missing} among: {some(map(str, widest), 12)}. Name or number them with "
-        "--lat-column and --lon-column (degrees), or --x-column and --y-column (metres)."
+        f"it has no columns {missing} among: {some(map(str, widest), 12)}. Name or number them "
+        "with --lat-column and --lon-column (degrees), or --x-column and --y-column (metres)."
     )
 
 
