@@ -15,6 +15,15 @@ def _buttons(_: Sphinx, config: Config) -> None:
     options["launch_buttons"] = binder if published else {}
 
 
+def _plain_latex(_: Sphinx, config: Config) -> None:
+    """Jupyter Book's class needs a gigabyte of fonts that the book does not use."""
+    config.latex_theme = "manual"
+    config.latex_elements["preamble"] += (
+        r"\newenvironment{sphinxVerbatimInput}{}{}"
+        r"\newenvironment{sphinxVerbatimOutput}{\colorlet{VerbatimColor}{white}}{}"
+    )
+
+
 def _controls(app: Sphinx) -> None:
     """The built book has no kernel, so its controls cannot be live. The notebooks inherit this."""
     os.environ["UAVLIB_CONTROLS"] = "frames" if app.builder.format == "html" else "still"
@@ -31,6 +40,7 @@ def _no_thebe(_: Sphinx, name: str, template: str, context: dict, tree: object) 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _buttons)
+    app.connect("config-inited", _plain_latex, priority=900)
     app.connect("builder-inited", _controls)
     app.connect("html-page-context", _no_thebe, priority=900)
     return {"parallel_read_safe": True}

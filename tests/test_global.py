@@ -8,7 +8,13 @@ from hypothesis import strategies as st
 from scipy.optimize import minimize
 
 from benchmarks import rivals
-from tests.support import assert_feasible, plain_rates_mbps, reference, wide_scenarios
+from tests.support import (
+    assert_feasible,
+    plain_rates_mbps,
+    reference,
+    wide_scenario,
+    wide_scenarios,
+)
 from uavlib import ConvergenceWarning, Scenario, _search, model, rate_map, solve, solve_at
 from uavlib.links import best_downlink, best_uplink
 
@@ -119,6 +125,20 @@ def test_an_optimum_on_the_edge_of_the_control_disc():
     assert_feasible(scenario, solution)
     assert solution.control_w == pytest.approx(scenario.bs_power_w, rel=1e-4)
     assert solution.sum_rate_mbps == pytest.approx(rivals.ipopt(scenario)(), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:Weak links")
+@pytest.mark.parametrize("seed", [13, 82, 155, 875, 1384, 2395, 3109, 4811])
+def test_prices_that_jump_over_a_kink_do_not_use_up_the_boxes(seed):
+    solution = solve(wide_scenario(seed))
+    assert solution.gap < 1e-2 and len(solution.boxes) < 20_000
+
+
+def test_a_large_gap_is_printed_as_a_percentage():
+    with pytest.warns(ConvergenceWarning, match="duality gap"):
+        solution = solve(wide_scenario(736))
+    printed = float(repr(solution).split("at most ")[1].rstrip("%"))
+    assert 0 <= printed - 100 * solution.gap < 0.1
 
 
 def test_a_duality_gap_is_reported():

@@ -118,6 +118,7 @@ def newton(
     safest = prices.copy()
     upper, lower = np.full(len(prices), np.inf), np.zeros(len(prices))
     settled, rows = np.zeros(len(prices), dtype=bool), np.arange(len(prices))
+    trusted, last_size = ~settled, np.full(len(prices), np.inf)
     for attempt in range(_NEWTON_STEPS):
         now, budget = prices[rows], budgets[rows]
         dual = Dual(scenario, s_ue[rows], s_bs[rows], now)
@@ -132,15 +133,20 @@ def newton(
         uav_step = (excess[:, 0] - mixed / bs * excess[:, 1]) / (uav - mixed / bs * mixed)
         step = _pair(uav_step, (excess[:, 1] - mixed * uav_step) / bs)
         step[demand == 0] = -2
-        prices[rows] = now * np.exp(np.minimum(np.maximum(step, -2), 2))
+        clipped = np.minimum(np.maximum(step, -2), 2)
+        prices[rows], size = now * np.exp(clipped), np.abs(clipped).max(-1)
 
         promise = np.abs(now * (demand - budget) * step).sum(-1) / 2
         settled[rows] = promise <= np.maximum(accuracy[rows], share * dual.value)
+        # The last step goes untested. Unless all steps gained and shrank, it may cross a kink.
+        trusted[rows] &= better & (size < last_size[rows] / 2)
+        last_size[rows] = size
         # One bad step is forgiven. Later ones mean that it is jumping to and fro over a kink.
         rows = rows[~settled[rows] & (better | (attempt < 2))]
         if not rows.size:
             break
-    return np.where(settled[:, None], prices, safest), settled, upper, lower
+    settled &= upper - lower <= 4 * np.maximum(accuracy, share * upper)  # promises can mislead
+    return np.where((settled & trusted)[:, None], prices, safest), settled, upper, lower
 
 
 def ellipsoid(

@@ -128,9 +128,10 @@ class Solution:
             "power": f"{self.total_power_w:.3g} W, UAV and BS together",
         }
         if self.gap is not None:
-            # Rounded up to a power of ten, so that the claim stays true.
-            decades = np.ceil(np.log10(max(self.gap, 1e-9)))
-            rows["proved gap"] = f"at most {10**decades:.0e} (relative)"
+            # Rounded up, so that the claim stays true.
+            tiny = f"{10 ** np.ceil(np.log10(max(self.gap, 1e-9))):.0e} (relative)"
+            large = f"{np.ceil(1000 * self.gap) / 1000:.1%}"
+            rows["proved gap"] = f"at most {tiny if self.gap <= 1e-3 else large}"
         return rows
 
     def __repr__(self) -> str:
