@@ -5,7 +5,9 @@ BS's data budgets. They keep every point feasible. A share of zero stays zero.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
+from threading import Lock
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +17,7 @@ from .channel import Environment, _States, mean_control_power_w
 from .scenario import Scenario
 
 _INSIDE = 1 - 1e-10  # keeps rounding errors inside the control link's reach
+_BLAS_LOCK = Lock()  # the limit on threads is the whole process's, so set and restore it in turn
 
 
 class Point(NamedTuple):
@@ -22,6 +25,13 @@ class Point(NamedTuple):
     xyh: Array
     shares: Array
     converged: bool = True
+
+
+@cache
+def _thread_pools() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def _totals(rows: Array) -> Array:
@@ -140,7 +150,11 @@ class Landscape:
         limits = np.tile([-np.inf, np.inf], (len(start), 1))
         limits[2] = np.log(np.array([low_m, high_m]) / xyh[2]) / 2
         options = {"ftol": tolerance, "gtol": 1e-9, "maxiter": 1000, "maxcor": 20}
-        found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options)
+        # On L-BFGS's tiny matrices, waiting for BLAS threads can cost more than all the rest.
+        with _BLAS_LOCK, _thread_pools().limit(limits=1, user_api="blas"):
+            found = minimize(
+                loss, start, jac=True, method="L-BFGS-B", bounds=limits, options=options
+            )
         shares = normalised(found.x[3:].reshape(3, -1) ** 2)
         return Point(-found.fun * scale, place(found.x[None, :3])[0], shares, found.status != 1)
 

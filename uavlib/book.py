@@ -19,6 +19,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from . import _checks, plots
@@ -64,12 +65,12 @@ def _mode() -> str:
 def _png(figure: Figure, few_colours: bool = False) -> bytes:
     from PIL import Image
 
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png")
     plt.close(figure)
+    (canvas := FigureCanvasAgg(figure)).draw()  # savefig would draw twice, which a slider feels
+    image, buffer = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), io.BytesIO()
     if few_colours:  # a third of the size
-        image, buffer = Image.open(buffer).convert("RGB").quantize(255), io.BytesIO()
-        image.save(buffer, format="png")
+        image = image.quantize(255)
+    image.save(buffer, format="png", compress_level=6 if few_colours else 3)
     return buffer.getvalue()
 
 
