@@ -41,6 +41,14 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_ivar: true
+    latex_elements:
+      extraclassoptions: openany,oneside
+      figure_align: H
+      fvset: \fvset{fontsize=\footnotesize}
+      preamble: |
+        \newenvironment{sphinxVerbatimInput}{}{}
+        \newenvironment{sphinxVerbatimOutput}{\colorlet{VerbatimColor}{white}}{}
+        \renewcommand{\sphinxincludegraphics}[2][]{\includegraphics[width=0.75\linewidth]{#2}}
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     nb_render_markdown_format: myst

@@ -18,10 +18,6 @@ def _buttons(_: Sphinx, config: Config) -> None:
 def _plain_latex(_: Sphinx, config: Config) -> None:
     """Jupyter Book's class needs a gigabyte of fonts that the book does not use."""
     config.latex_theme = "manual"
-    config.latex_elements["preamble"] += (
-        r"\newenvironment{sphinxVerbatimInput}{}{}"
-        r"\newenvironment{sphinxVerbatimOutput}{\colorlet{VerbatimColor}{white}}{}"
-    )
 
 
 def _controls(app: Sphinx) -> None:
