@@ -15,8 +15,9 @@ test: book
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -rs \
 		--nbval --nbval-current-env chapters tests uavlib
 
+# In a container the only user is often root.
 lab: .venv/installed
-	$(BIN)/jupyter lab chapters/index.ipynb --ServerApp.root_dir=.
+	$(BIN)/jupyter lab chapters/index.ipynb --ServerApp.root_dir=. --allow-root
 
 benchmark: .venv/installed
 	$(BIN)/python -m benchmarks $(ONLY)
