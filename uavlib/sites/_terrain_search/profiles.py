@@ -12,11 +12,9 @@ from ... import diffraction
 from ..._checks import Array
 from ..._hops import Hops
 from . import smooth_earth
+from .rays import SAMPLES, horizons
 from .relief import Relief, with_crests
 
-_RAY_STEP_M = 15.0
-_NEAR_M = 900.0  # up to here a ray is sampled finely: a small crest hides much from a low antenna
-_SAMPLES = 30_000  # in one batch, which then stays in the processor's cache
 _CUTS_NEAR_ENDS = 40
 _LEAST_M = 1e-3  # stands for the length of a path straight up
 
@@ -53,7 +51,7 @@ class Profiles:
         lengths_m = self._lengths_m(node, xy)
         paths, far = self.relief.paths(self.hops.nodes_xy[node], xy), self._far(node, lengths_m)
         edges, surface_m = np.empty(len(xy)), np.full((2, len(xy)), np.nan)
-        size = max(int(_SAMPLES / 3 / (_CUTS_NEAR_ENDS + lengths_m.max() / self.relief.cell_m)), 1)
+        size = max(int(SAMPLES / 3 / (_CUTS_NEAR_ENDS + lengths_m.max() / self.relief.cell_m)), 1)
         for rows in np.split(lengths_m.argsort(), range(size, len(xy), size)):
             length_m = lengths_m[rows, None]
             a_m, above_m = self._profile(node, paths[..., rows], length_m, uav_m[rows, None])
@@ -89,42 +87,17 @@ class Profiles:
         up to the point. Leaving out the other edges errs towards too little loss. The smooth
         surface is fitted to the ray, and lowered by that edge alone, which can err the other way.
         """
-        lengths_m, (east, north) = self._lengths_m(node, xy), (xy - self.hops.nodes_xy[node]).T
-        angle = spacing_m / max(lengths_m.max(), spacing_m)
-        turns, ray = np.unique(np.rint(np.arctan2(north, east) / angle), return_inverse=True)
-        reach_m = np.full(len(turns), _RAY_STEP_M)
-        np.maximum.at(reach_m, ray, lengths_m)
-        heading = np.column_stack([np.cos(turns * angle), np.sin(turns * angle)])
-        ends_xy = self.hops.nodes_xy[node] + reach_m[:, None] * heading
-        paths = self.relief.paths(self.hops.nodes_xy[node], ends_xy)
-        near_m = np.arange(_RAY_STEP_M, _NEAR_M, _RAY_STEP_M)
-        far_m = np.arange(_NEAR_M, reach_m.max(), max(spacing_m / 2, _RAY_STEP_M))
-        marks_m = np.concatenate([near_m, far_m])
-        last = np.maximum(marks_m.searchsorted(lengths_m) - 1, 0)  # the mark before each point
+        lengths_m, start_m = self._lengths_m(node, xy), self.antennas_m[node]
+        node_xy, far = self.hops.nodes_xy[node], self._far(node, lengths_m)
+        horizon = horizons(self.relief, node_xy, self.masts_m[node], xy, spacing_m, fit=far)
+        a_m = np.minimum(horizon.distance_m, lengths_m * 0.999)  # a point before the first sample
 
-        a_m, ground_m = np.empty((2, len(xy)))
-        far, moments = self._far(node, lengths_m), np.full((2, len(xy)), np.nan)
-        start_m, foot_m = self.antennas_m[node], self.antennas_m[node] - self.masts_m[node]
-        size, order = max(_SAMPLES // len(marks_m), 1), ray.argsort()
-        groups = np.split(order, ray[order].searchsorted(np.arange(size, len(turns), size)))
-        for first, points in zip(range(0, len(turns), size), groups, strict=True):
-            rays, used_m = slice(first, first + size), marks_m[: last[points].max() + 1]
-            heights_m = self.relief.along(paths[..., rays], used_m / reach_m[rays, None])
-            row, mark = ray[points] - first, last[points]
-            edge = _horizons(used_m, heights_m, start_m)[row, mark]
-            a_m[points], ground_m[points] = used_m[edge], heights_m[row, edge]
-            if far[points].any():
-                whole = np.insert(used_m, 0, 0), np.insert(heights_m, 0, foot_m, axis=1)
-                moments[:, points] = smooth_earth.moments(*whole).cumsum(axis=-1)[:, row, mark]
-
-        a_m = np.minimum(a_m, lengths_m * 0.999)  # a point nearer than the first mark
-        above_m = diffraction.intrusion_m(a_m, lengths_m, ground_m, start_m, uav_m)
+        above_m = diffraction.intrusion_m(a_m, lengths_m, horizon.height_m, start_m, uav_m)
         edges = diffraction.knife_edge(a_m, lengths_m, above_m, self.wavelength_m)
 
-        hill_m = diffraction.intrusion_m(a_m, lengths_m, ground_m, start_m, uav_m, np.inf)
-        surface_m = smooth_earth.fitted_ends_m(moments, marks_m[last])
-        surface_m -= smooth_earth.lowering_m(a_m[:, None], lengths_m[:, None], hill_m[:, None])
-        surface_m -= [np.full_like(uav_m, start_m), uav_m]
+        hill_m = diffraction.intrusion_m(a_m, lengths_m, horizon.height_m, start_m, uav_m, np.inf)
+        lowering_m = smooth_earth.lowering_m(a_m[:, None], lengths_m[:, None], hill_m[:, None])
+        surface_m = horizon.surface_m - lowering_m - [np.full_like(uav_m, start_m), uav_m]
         sphere_db, found_db = self._smooth_db(node, lengths_m, surface_m)
         # Over a plain, the one edge shows even less than Bullington's method finds of the sphere.
         loss_db = diffraction.loss_db(edges, lengths_m) + np.maximum(sphere_db - found_db, 0)
@@ -151,11 +124,3 @@ class Profiles:
 
     def _lengths_m(self, node: int, xy: Array) -> Array:
         return np.maximum(np.hypot(*(xy - self.hops.nodes_xy[node]).T), _LEAST_M)
-
-
-def _horizons(marks_m: Array, heights_m: Array, antenna_m: float) -> np.ndarray:
-    """For each mark of each ray, the mark up to there that looks highest. A void hides all."""
-    slopes = (heights_m - antenna_m) / marks_m - marks_m / (2 * diffraction.EARTH_RADIUS_M)
-    slopes[np.isnan(slopes)] = np.inf
-    records = slopes == np.maximum.accumulate(slopes, axis=1)
-    return np.maximum.accumulate(records * np.arange(len(marks_m)), axis=1)
