@@ -6,6 +6,7 @@ for a static page. With ``still`` it is one figure, which is what a saved notebo
 """
 
 import base64
+import builtins
 import copy
 import dis
 import html
@@ -32,8 +33,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 __all__ = ["check_answer", "check_function", "drag_map", "explore", "source", "table"]
-
-_page: Any = None  # while a cell runs in the book's own page: what shows its pictures and sliders
 
 
 class _Markdown(str):
@@ -191,15 +190,20 @@ def _img(png: bytes, alt: str, more: str = "") -> str:
     return f'<img src="data:image/png;base64,{data}" alt="{html.escape(alt)}" {more}>'
 
 
-def _show(still: bytes, alt: str, page: str | None = None) -> None:
-    """Display `page` where HTML works, and `still` elsewhere, as in a PDF."""
-    if _page:
-        _page.picture(still, alt)
+def _page() -> Any:
+    """The book's web page, if it runs this cell. Like IPython, it puts itself in the builtins."""
+    return getattr(builtins, "__page__", None)
+
+
+def _show(still: bytes, alt: str, markup: str | None = None) -> None:
+    """Display `markup` where HTML works, and `still` elsewhere, as in a PDF."""
+    if page := _page():
+        page.picture(still, alt)
         return
     from IPython.display import display
 
     bundle = {"image/png": base64.b64encode(still).decode(), "text/plain": alt}
-    display(bundle | ({"text/html": page} if page else {}), raw=True)
+    display(bundle | ({"text/html": markup} if markup else {}), raw=True)
 
 
 def explore(
@@ -218,8 +222,8 @@ def explore(
     if start not in values:
         raise ValueError(f"start is {start!r}; give one of the values.")
     labels, first = [label.format(value) for value in values], values.index(start)
-    if _page:
-        _page.slider(lambda index: _png(draw(values[index])), labels, first, alt)
+    if page := _page():
+        page.slider(lambda index: _png(draw(values[index])), labels, first, alt)
     elif mode == "live" and util.find_spec("ipywidgets"):
         _live(lambda index: _png(draw(values[index])), labels, first)
     elif mode == "frames":

@@ -55,7 +55,7 @@ def _without_magic(line: str) -> str:
     if name == "%matplotlib":
         return f"{indent}pass"
     installs = re.search(r"\b(pip3?|conda|mamba)\b", line)
-    return f"{indent}__note__({_NO_INSTALL if installs else _NO_SHELL!r})"
+    return f"{indent}__page__.note({_NO_INSTALL if installs else _NO_SHELL!r})"
 
 
 @contextmanager

@@ -9,8 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from uavlib import book
-
 from . import habits, protocol, written
 from .execution import Cell, Execution
 from .outputs import encoded, page
@@ -22,10 +20,9 @@ _unused: list[Any] = []  # the states of the global generators, as we last seede
 def start() -> None:
     """Give the cells an empty `__main__`, where pickle looks for their classes, and the page."""
     sys.modules["__main__"] = ModuleType("__main__")
-    vars(builtins).update(habits.BUILTINS, display=page.display, __note__=page.note)
+    vars(builtins).update(habits.BUILTINS, display=page.display, __page__=page)
     sys.stdin, sys.stdout, sys.stderr = habits.NoInput(), page, page
     sys.dont_write_bytecode = True
-    book._page = page
     page.on_print = lambda text: protocol.send(printed=text)
     _unused[:] = _random_states()
 
