@@ -1,4 +1,4 @@
-"""Print the size of the library's three rings: python scripts/count_lines.py [checkout]."""
+"""Print the size of the library's three parts: python scripts/count_lines.py [checkout]."""
 
 import ast
 import sys
@@ -6,15 +6,14 @@ from collections import Counter
 from pathlib import Path
 
 PAPER, BEYOND, PLANNER = "the paper", "beyond it", "the planner"
-# Every other part of uavlib belongs to the paper's ring.
-RINGS = {
+# Every other module of uavlib counts towards the paper.
+PARTS = {
     "search": BEYOND,
     "problems": BEYOND,
     "links": BEYOND,
     "channel": BEYOND,
     "diffraction": BEYOND,
     "sites": PLANNER,
-    "relief_map": PLANNER,
     "__main__": PLANNER,
 }
 
@@ -41,10 +40,10 @@ if __name__ == "__main__":
     lines, code = Counter(), Counter()
     for path in package.rglob("*.py"):
         source = path.read_text(encoding="utf-8")
-        part = path.relative_to(package).parts[0].removesuffix(".py")
-        for ring in RINGS.get(part, PAPER), "all":
-            lines[ring] += len(source.splitlines())
-            code[ring] += lines_of_code(source)
-    print("| ring | lines | of which code |\n| --- | --- | --- |")
-    for ring in PAPER, BEYOND, PLANNER, "all":
-        print(f"| {ring} | {lines[ring]:,} | {code[ring]:,} |")
+        module = path.relative_to(package).parts[0].removesuffix(".py")
+        for part in PARTS.get(module, PAPER), "all":
+            lines[part] += len(source.splitlines())
+            code[part] += lines_of_code(source)
+    print("| part | lines | of which code |\n| --- | --- | --- |")
+    for part in PAPER, BEYOND, PLANNER, "all":
+        print(f"| {part} | {lines[part]:,} | {code[part]:,} |")
