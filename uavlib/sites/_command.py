@@ -122,7 +122,7 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print everything, as JSON")
-    add("--plot", type=Path, metavar="FILE", help="draw a map: .png, .svg or .pdf")
+    add("--plot", type=Path, metavar="FILE", help="draw a map: .png, .jpg, .svg or .pdf")
     add("--geojson", type=Path, metavar="FILE", help="write the plan as GeoJSON")
 
     add = command.add_argument_group("other problems than the best sum rate").add_argument
