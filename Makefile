@@ -22,7 +22,8 @@ book: .venv/installed
 # It builds if there is no whole site, if the site's own code is newer, or if Node has since come.
 serve: .venv/installed
 	@test -f _build/built -a -f _build/html/index.html \
-		&& test -z "$$(find web/src web/inpage _ext _static -type f ! -name '*.pyc' -newer _build/built)" \
+		&& test -z "$$(find web _ext _static -name node_modules -prune -o -name '.*' -prune \
+			-o -type f ! -name '*.pyc' -newer _build/built -print)" \
 		&& { test -d _build/html/live || ! $(BIN)/python -m web.tools 2>/dev/null; } \
 		|| { echo "Building the book, which takes a few minutes."; $(MAKE) book >/dev/null; }
 	@exec $(BIN)/python -m web.serve _build/html --port $(PORT)
