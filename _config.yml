@@ -43,6 +43,7 @@ sphinx:
     book_index: _ext
     book_appendices: _ext
     book_root: _ext
+    book_pdf: _ext
   config:
     myst_heading_anchors: 3
     autodoc_member_order: bysource

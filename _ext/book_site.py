@@ -47,11 +47,6 @@ def _kernels(_: Sphinx) -> None:
     direct.single_nb_execution = _execute
 
 
-def _plain_latex(_: Sphinx, config: Config) -> None:
-    """Jupyter Book's class needs a gigabyte of fonts that the book does not use."""
-    config.latex_theme = "manual"
-
-
 def _controls(app: Sphinx) -> None:
     """The built book has no kernel, so its controls cannot be live. The notebooks inherit this."""
     os.environ["UAVLIB_CONTROLS"] = "frames" if app.builder.format == "html" else "still"
@@ -81,7 +76,6 @@ def _no_thebe(_: Sphinx, name: str, template: str, context: dict, tree: object) 
 
 def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("config-inited", _buttons)
-    app.connect("config-inited", _plain_latex, priority=900)
     app.connect("builder-inited", _controls)
     app.connect("builder-inited", _kernels)
     app.connect("env-before-read-docs", _two_at_a_time)
