@@ -75,6 +75,20 @@ def test_fresh_text_wraps_between_numbers_and_columns_scroll(visit):
     expect(page.locator(".live-output pre.uav-wide")).to_have_count(0)
 
 
+def test_printed_lines_start_level_and_only_a_wrapped_part_is_indented(visit):
+    page = visit("chapters/run", **NARROW)
+    text = add_output(page, f'<pre class="live-text">one\ntwo\n{"three " * 12}</pre>')
+    first, second, third, wrapped = text.evaluate(
+        """pre => {
+          const range = new Range(), lefts = new Map();
+          range.selectNodeContents(pre);
+          for (const box of [...range.getClientRects()].reverse()) lefts.set(box.top, box.left);
+          return [...lefts.values()].reverse();
+        }"""
+    )
+    assert first == second == third < wrapped
+
+
 def test_the_sign_does_not_flicker_on_text_that_just_fits(visit):
     page = visit("chapters/run", **NARROW)
     add_output(page, "".join("<pre>" + f"1  2  {'3' * n}\n" * 2 + "</pre>" for n in range(30, 50)))
