@@ -63,7 +63,7 @@ pdf: .venv/installed
 		{ echo "make pdf needs TeX, with latexmk and xelatex: see docs/contributing.md."; exit 1; }
 	rm -rf _build/pdf
 	$(BIN)/jupyter-book build . --builder latex --path-output _build/pdf --warningiserror --keep-going --quiet
-	$(MAKE) -C _build/pdf/_build/latex LATEXMKOPTS="-silent -halt-on-error"
+	$(MAKE) -C _build/pdf/_build/latex LATEXMKOPTS="-silent -halt-on-error -Werror"
 	cp _build/pdf/_build/latex/book.pdf _build/book.pdf
 	@echo "Open _build/book.pdf."
 
@@ -83,10 +83,12 @@ lint: .venv/installed
 clean:
 	rm -rf _build
 
+# pip would compile on one core. Like pip, we pass over the few files that do not compile.
 .venv/installed: requirements.txt pyproject.toml
 	@"$(PYTHON)" scripts/check_machine.py
 	test -x $(BIN)/pip || "$(PYTHON)" -m venv .venv
-	$(BIN)/python $(INSTALL) -r requirements.txt -e .
+	$(BIN)/python $(INSTALL) --no-compile -r requirements.txt -e .
+	$(BIN)/python -W ignore -m compileall -qq -j0 .venv/lib || true
 	touch $@
 
 .venv/installed-benchmark: .venv/installed

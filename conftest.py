@@ -37,36 +37,28 @@ SLOW = (
     "tests/test_threads.py",
 )
 
-# What runs only with BOOK_ALL_FIGURES, so that CI keeps to its time.
-_BENCHMARK = "tests/test_benchmarks.py::test_a_small_run_of_each_benchmark_passes_its_own_checks"
-THOROUGH = (
-    *(f"{_BENCHMARK}[{name}]" for name in ("altitude", "controls", "exercises", "figures", "live")),
-    "tests/book/test_live.py::test_no_unmarked_output_differs_from_plain_python",
-    "tests/book/test_runtime.py::test_any_fault_leaves_the_smaller_site_as_it_was[broken",
-)
-
 
 def pytest_addoption(parser):
     parser.addoption("--quick", action="store_true", help="a few cases of each test, no slow ones")
 
 
 def pytest_configure(config):
+    config.addinivalue_line("markers", "thorough: too slow for CI; BOOK_ALL_FIGURES=1 runs it")
     if config.getoption("quick"):
         settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(config, items):
     """With --quick, keep the first and the last case of each test that is not slow."""
-    if not os.environ.get("BOOK_ALL_FIGURES"):
-        config.hook.pytest_deselected(items=[i for i in items if i.nodeid.startswith(THOROUGH)])
-        items[:] = [item for item in items if not item.nodeid.startswith(THOROUGH)]
-    if not config.getoption("quick"):
-        return
-    cases = defaultdict(list)
-    for item in items:
-        if not item.nodeid.startswith(SLOW):
-            cases[item.nodeid.partition("[")[0]].append(item)
-    kept = {group[end] for group in cases.values() for end in (0, -1)}
+    thorough = os.environ.get("BOOK_ALL_FIGURES")
+    kept = [item for item in items if thorough or not item.get_closest_marker("thorough")]
+    if config.getoption("quick"):
+        cases = defaultdict(list)
+        for item in kept:
+            if not item.nodeid.startswith(SLOW):
+                cases[item.nodeid.partition("[")[0]].append(item)
+        kept = [group[end] for group in cases.values() for end in (0, -1)]
+    kept = set(kept)
     config.hook.pytest_deselected(items=[item for item in items if item not in kept])
     items[:] = [item for item in items if item in kept]
 

@@ -10,8 +10,13 @@ from benchmarks import layouts, live, scip
 from benchmarks.__main__ import BENCHMARKS
 from uavlib import Scenario, solve
 
+SLOW = {"altitude", "controls", "exercises", "figures", "live"}
 
-@pytest.mark.parametrize("name", BENCHMARKS)
+
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.thorough] * (name in SLOW)) for name in BENCHMARKS],
+)
 def test_a_small_run_of_each_benchmark_passes_its_own_checks(name, tmp_path):
     BENCHMARKS[name](True, tmp_path)
 

@@ -82,6 +82,7 @@ def test_a_hover_far_from_the_example():
 
 
 @pytest.mark.parametrize("case", CASES[3:], ids=lambda case: case["name"])
+@pytest.mark.thorough
 def test_a_tour_comes_near_the_reference_and_near_ipopt(case):
     scenario, minutes = Scenario(**case["scenario"]), case["minutes"]
     tour = energy.efficient_tour(scenario, minutes, case["slots"], case["speed_m_s"])

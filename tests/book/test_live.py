@@ -75,6 +75,7 @@ def from_top_to_bottom(sources):
 
 
 @pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.thorough
 def test_no_unmarked_output_differs_from_plain_python(visit, seed):
     page, draw = visit(CHAPTER), random.Random(seed)
     book = [cell.source for cell in code_cells(CHAPTER)]
@@ -131,6 +132,7 @@ def test_an_edited_cell_shows_its_own_output_and_markup_stays_text(visit):
     assert cell.page.url.endswith(f"{CHAPTER}.html")
 
 
+@pytest.mark.thorough
 def test_a_cell_that_cannot_run_names_all_that_it_lacks(visit):
     page = visit(name := "chapters/14-a-relay-that-moves")
     press(page, "Run page")
@@ -181,6 +183,7 @@ def test_a_slow_cell_waits_and_stop_keeps_what_a_loop_printed(visit):
     expect(below).not_to_contain_text("Out of date")
 
 
+@pytest.mark.thorough
 def test_the_pages_that_were_written_to_be_hard(visit):
     last, cells = visit("chapters/index").locator("div.cell:not(.live-added)").last, []
     for _ in range(max(len(hard["cells"]) for hard in HARD_PAGES)):

@@ -28,8 +28,8 @@ from uavlib import book, model
 SEEDS = int(os.environ.get("BOOK_SEEDS", 1))
 EXAMPLE = re.compile(r"^(tiny|villages|crowd|clusters|layout) = ", re.M)
 WITH_EXAMPLE = [n for n in NOTEBOOKS if any(EXAMPLE.search(c.source) for c in code_cells(n))]
-if "BOOK_SEEDS" not in os.environ:  # these take over ten seconds for each change
-    WITH_EXAMPLE = [n for n in WITH_EXAMPLE if not re.search("/(05|10|12|16|appendix-b)", n)]
+if not {"BOOK_SEEDS", "BOOK_ALL_FIGURES"} & os.environ.keys():  # these take over ten seconds each
+    WITH_EXAMPLE = [n for n in WITH_EXAMPLE if not re.search("/(05|10|12|14|16|appendix-b)", n)]
 NOT_FINITE = re.compile(r"\b(nan|inf)\b")
 LIMIT_S = 30  # of processor time for one cell, so a busy machine does not matter
 

@@ -75,14 +75,20 @@ def changed_by(source, names):
 
 
 @pytest.mark.parametrize("name", TAGGED)
-def test_a_tagged_cell_binds_no_name_and_changes_nothing(name):
+def test_a_tagged_cell_binds_no_name(name):
+    for cell in code_cells(name):
+        assert ONLY_DISPLAYS not in tags(cell) or not bound(cell.source), cell.id
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", TAGGED)
+def test_a_tagged_cell_changes_nothing(name):
     cells = code_cells(name)
     tagged = [index for index, cell in enumerate(cells) if ONLY_DISPLAYS in tags(cell)]
     figures = only_draw(cells)
     with namespace() as names:
         for index, cell in enumerate(cells[: tagged[-1] + 1]):
             if index in tagged:
-                assert not bound(cell.source), cell.id
                 assert not changed_by(cell.source, names), cell.id
             elif index not in figures:
                 run(cell.source, names)

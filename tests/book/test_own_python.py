@@ -76,8 +76,20 @@ def test_a_new_altitude_reaches_chapter_1s_figures_and_sliders(visit, server):
     ("name", "old", "new", "draws"),
     [
         ("03-surrogate", "altitude_m=1000", "altitude_m=500", "draw_surrogate"),
-        ("11-hills-in-the-way", "(36.33008, -84.18382)", "(36.31, -84.2)", "draw_map("),
-        ("14-a-relay-that-moves", "[3000, 0]", "[2000, -900]", "draw_villages("),
+        pytest.param(
+            "11-hills-in-the-way",
+            "(36.33008, -84.18382)",
+            "(36.31, -84.2)",
+            "draw_map(",
+            marks=pytest.mark.thorough,
+        ),
+        pytest.param(
+            "14-a-relay-that-moves",
+            "[3000, 0]",
+            "[2000, -900]",
+            "draw_villages(",
+            marks=pytest.mark.thorough,
+        ),
     ],
 )
 def test_an_edited_example_reaches_the_numbers_and_the_pictures(
@@ -92,9 +104,10 @@ def test_an_edited_example_reaches_the_numbers_and_the_pictures(
     assert drawn and all(differ(page, before[i], after[i]) for i in drawn)
 
     # The first cell to print other numbers prints what plain Python does.
+    figures = in_order.only_draw(cells)
     with in_order.namespace() as names:
         for index, cell in enumerate(cells):
-            if index in in_order.only_draw(cells):
+            if index in figures:
                 continue
             code = compile(cell.source.replace(old, new), "cell", "exec", optimize=1)
             printed = in_order.run(code, names)

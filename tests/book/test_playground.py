@@ -380,6 +380,7 @@ def test_the_fair_plan_is_the_librarys_and_travels_in_the_link(visit):
     assert_shows(page, LINKED)
 
 
+@pytest.mark.thorough
 def test_a_finger_does_everything_on_a_dark_phone_and_a_reload_loses_nothing(visit):
     page = open_playground(visit, **PHONE)
     assert page.evaluate("document.documentElement.scrollWidth") <= 375

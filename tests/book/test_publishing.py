@@ -47,7 +47,10 @@ def build(tmp_path, setting="", flags=(), root=ROOT, last_line="", **environment
     return done, book / "_build" / "html"
 
 
-@pytest.mark.parametrize(("setting", "variable"), [("", ""), (URL, ""), ("", URL)])
+@pytest.mark.parametrize(
+    ("setting", "variable"),
+    [("", ""), pytest.param(URL, "", marks=pytest.mark.thorough), ("", URL)],
+)
 def test_buttons_and_install_lines_appear_once_the_repository_is_known(tmp_path, setting, variable):
     done, site = build(tmp_path, setting, BOOK_REPOSITORY_URL=variable)
     assert done.returncode == 0, done.stderr

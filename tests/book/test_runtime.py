@@ -225,6 +225,7 @@ def test_a_good_mirror_gives_the_wanted_packages_and_what_they_need(site, mirror
     assert read(site / "live" / "runtime.json")["checkpoints"]
 
 
+@pytest.mark.thorough
 def test_packages_that_fail_only_after_going_back_are_published_with_replay(
     site, mirror, monkeypatch, capsys
 ):
@@ -305,7 +306,7 @@ def test_each_groups_trials_need_no_other_group(built, group):
         ("changed", "tqdm.*hash"),
         ("cut off", "numpy.*IncompleteRead"),
         ("no URL", "unknown url type"),
-        ("broken", "do not run .*ImportError: broken"),
+        pytest.param("broken", "do not run .*ImportError: broken", marks=pytest.mark.thorough),
     ],
 )
 def test_any_fault_leaves_the_smaller_site_as_it_was(

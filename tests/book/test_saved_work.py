@@ -5,6 +5,7 @@ import re
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 from playwright.sync_api import expect
 
@@ -16,6 +17,18 @@ SPLIT = {"chapters/03-surrogate": ["chapters/03-dual-decomposition"]}
 # Edits of these are shown at the top of their page.
 DROPPED = {"chapters/06-simulations": {"4b45116c", "ce139b0f"}}
 BEST = "best = solve(tiny)"
+
+
+@pytest.fixture
+def without_python(visit):
+    """Python never arrives. Saved work must not wait for it, and each start costs seconds."""
+
+    def without_python(name):
+        page = visit(name)
+        page.context.route(re.compile(r"/live/pyodide/"), lambda route: None)
+        return page
+
+    return without_python
 
 
 def editor(cell):
@@ -30,8 +43,8 @@ def store(page, work):
     page.evaluate("([key, text]) => localStorage.setItem(key, text)", [KEY, json.dumps(work)])
 
 
-def test_restore_and_delete_can_be_undone_after_a_reload(visit):
-    page = visit(CHAPTER)
+def test_restore_and_delete_can_be_undone_after_a_reload(without_python):
+    page = without_python(CHAPTER)
     cell, other = cell_with(page, BEST), cell_with(page, "def ratio(db)")
     write(cell, "mine = 1")
     add_below(cell, "last = 3")
@@ -75,8 +88,8 @@ def test_undo_takes_one_step_names_it_and_keeps_the_added_cells_apart(visit):
     assert sorted(labels) == ["cell A2", "cell A3"]
 
 
-def test_two_tabs_never_overwrite_each_other_unseen(visit):
-    one = visit(CHAPTER)
+def test_two_tabs_never_overwrite_each_other_unseen(without_python):
+    one = without_python(CHAPTER)
     two = one.context.new_page()
     two.goto(one.url)
     press(cell_with(two, BEST), "Edit")
@@ -93,8 +106,8 @@ def test_two_tabs_never_overwrite_each_other_unseen(visit):
         expect(page.locator(".live-orphan pre")).to_have_text("answer = 2")
 
 
-def test_edits_of_version_1_follow_their_cell_when_the_book_rewords_it(visit):
-    page = visit(CHAPTER)
+def test_edits_of_version_1_follow_their_cell_when_the_book_rewords_it(without_python):
+    page = without_python(CHAPTER)
     first = json.loads((Path(__file__).parent / "edits_of_version_1.json").read_text("utf-8"))
     reworded = page.request.get(page.url).text().replace("# your code here", "# type here")
     page.route(page.url, lambda route: route.fulfill(body=reworded, content_type="text/html"))
@@ -118,9 +131,9 @@ def test_no_cell_of_a_release_loses_its_id():
         assert released - now == DROPPED.get(name, set()), name
 
 
-def test_an_edit_follows_its_cell_to_a_page_of_its_own(visit):
+def test_an_edit_follows_its_cell_to_a_page_of_its_own(without_python):
     [(old, [new])] = SPLIT.items()
-    page = visit(old)
+    page = without_python(old)
     released = json.loads((ROOT / "web" / "cells-of-version-1.json").read_text("utf-8"))[old]
     moved = next(cell for cell in code_cells(new) if [cell.id] in released.values())
     work = {"version": 2, "cells": {moved.id: {"code": "mine = 1"}}, "undo": []}
@@ -133,8 +146,8 @@ def test_an_edit_follows_its_cell_to_a_page_of_its_own(visit):
     expect(page.get_by_role("button", name="Undo")).to_be_disabled()
 
 
-def test_saved_edits_of_a_newer_version_are_left_alone(visit):
-    page = visit(CHAPTER)
+def test_saved_edits_of_a_newer_version_are_left_alone(without_python):
+    page = without_python(CHAPTER)
     store(page, newer := {"version": 3, "cells": {}, "undo": []})
     write(cell_with(page, BEST), "mine = 1")
     expect(page.locator(".live-on")).to_contain_text("cannot keep your edits")

@@ -97,7 +97,10 @@ def test_no_unmarked_output_differs_from_plain_python(new_page, seed):
     assert shown[: len(true)] == true  # after an update nothing is left marked
 
 
-@pytest.mark.parametrize(("interpreter", "seeds"), [("replay", [0, 1, 2]), ("pyodide-replay", [3])])
+@pytest.mark.parametrize(
+    ("interpreter", "seeds"),
+    [("replay", [0, 1, 2]), pytest.param("pyodide-replay", [3], marks=pytest.mark.thorough)],
+)
 def test_every_output_is_the_same_without_checkpoints(interpreter, seeds):
     with kernel(interpreter) as replaying, kernel("fork") as forking:
         for seed in seeds:

@@ -111,6 +111,7 @@ def test_each_failed_download_gets_a_message_and_a_slow_one_gets_time(host):
     expect(page.locator(".playground-headline")).to_contain_text("Mbit/s", **SLOW)
 
 
+@pytest.mark.thorough
 def test_a_page_retries_and_after_a_deployment_never_runs_the_old_library(host, site, monkeypatch):
     """One story, since each start of Python costs seconds."""
     context, faults = host
