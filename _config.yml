@@ -44,21 +44,22 @@ sphinx:
     book_appendices: _ext
     book_root: _ext
     book_pdf: _ext
+    book_text: _ext
   config:
     myst_heading_anchors: 3
     autodoc_member_order: bysource
+    autodoc_preserve_defaults: true
     autodoc_typehints: none
     napoleon_use_ivar: true
     python_use_unqualified_type_names: true
+    latex_additional_files: [_ext/preamble.tex]
+    latex_domain_indices: false
     latex_elements:
       extraclassoptions: openany,oneside
       figure_align: H
       fvset: \fvset{fontsize=\footnotesize}
-      preamble: |
-        \setcounter{chapter}{-1} % the toolbox is 0, so the chapters keep the numbers of the site
-        \newenvironment{sphinxVerbatimInput}{}{}
-        \newenvironment{sphinxVerbatimOutput}{\colorlet{VerbatimColor}{white}}{}
-        \renewcommand{\sphinxincludegraphics}[2][]{\includegraphics[width=0.75\linewidth]{#2}}
+      preamble: \input{preamble.tex}
+      tableofcontents: \sphinxtableofcontents\chapter*{Introduction}\markboth{Introduction}{Introduction}
     nb_execution_raise_on_error: true
     nb_merge_streams: true
     nb_render_markdown_format: myst

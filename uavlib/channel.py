@@ -105,7 +105,10 @@ class Environment:
         return ""
 
 
-#: The four environments of Al-Hourani, Kandeepan and Lardner's model, by name.
+#: The four environments of Al-Hourani, Kandeepan and Lardner's model, by name:
+#: "suburban", "urban", "dense-urban" and "high-rise".
+#:
+#: :meta hide-value:
 ENVIRONMENTS: Mapping[str, Environment] = MappingProxyType(
     {
         "suburban": Environment(4.88, 0.43, 0.1, 21),

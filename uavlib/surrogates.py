@@ -87,7 +87,8 @@ class ProposedSurrogate(Surrogate):
         >>> xy, powers_w = model.starting_point(scenario)
         >>> surrogate = ProposedSurrogate(scenario, xy, powers_w)
         >>> moved = xy - [500, 0]
-        >>> bool(surrogate.value(moved, powers_w) < model.sum_rate_mbps(scenario, moved, powers_w))
+        >>> true_mbps = model.sum_rate_mbps(scenario, moved, powers_w)
+        >>> bool(surrogate.value(moved, powers_w) < true_mbps)
         True
     """
 

@@ -23,6 +23,13 @@ def test_a_notebook_folds_its_set_up_and_uses_only_public_names(path):
     assert not any(re.search(r"book\.source|uavlib\S*\._|import _", cell.source) for cell in code)
 
 
+@each_notebook
+def test_a_fold_says_what_it_holds(path):
+    for cell in nbformat.read(path, 4).cells:
+        if {"hide-input", "remove-input"} & {*cell.metadata.get("tags", [])} == {"hide-input"}:
+            assert cell.metadata.get("mystnb", {}).get("code_prompt_show"), cell.id
+
+
 @each_chapter
 def test_every_exercise_has_a_checked_solution(path):
     cells, solutions, inside = nbformat.read(path, 4).cells, [], False

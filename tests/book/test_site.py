@@ -136,6 +136,14 @@ def test_appendices_have_letters_and_the_index_has_the_fields_terms(address):
     assert re.search(r"max-min fairness.*?chapters/12-", index, re.S)
 
 
+def test_a_formula_keeps_its_punctuation_and_the_librarys_page_shows_nothing_private(address):
+    chapter = (SITE / "chapters" / "01-system-model.html").read_text("utf-8")
+    loose = re.sub(r'<span class="uav-unbroken">.*?</span>.*?</span>', "", chapter, flags=re.S)
+    assert r"\)</span>," in chapter and not re.search(r"\\\)</span>[,.]", loose)
+    library = re.sub("<.*?>", "", (SITE / "docs" / "api.html").read_text("utf-8"))
+    assert not re.findall(r"\b_\w+=|mappingproxy|&lt;function|dtype\[", library)
+
+
 def test_the_menu_opens_on_a_phone(visit):
     page = visit("chapters/01-system-model", **PHONE)
     page.locator(".primary-toggle:visible").first.tap()

@@ -57,7 +57,8 @@ def solve_probabilistic(
     Example:
         >>> five = Scenario.random(5, seed=0)
         >>> solution = solve_probabilistic(five, "suburban", (50, 3000), prove_gap=0.01)
-        >>> print(f"{solution.sum_rate_mbps:.1f} Mbit/s at {solution.altitude_m / 1000:.1f} km")
+        >>> altitude_km = solution.altitude_m / 1000
+        >>> print(f"{solution.sum_rate_mbps:.1f} Mbit/s at {altitude_km:.1f} km")
         37.1 Mbit/s at 1.4 km
         >>> solution.gap <= 0.01
         True

@@ -33,6 +33,8 @@ def draw_plan(plan: Facts) -> Figure:
         if plan._served is not None:
             title = _draw_service(ax, plan, plan._served)
         draw_uav(ax, solution.uav_xy)
+        # The UAV is often above the BS, and its star would hide it.
+        ax.scatter(*scenario.bs_xy / 1000, 90, "none", marker="^", edgecolors="black", zorder=6)
         if plan.uav_lat is not None and not scenario.bs_xy.any():
             ax.set(xlabel="east of the BS (km)", ylabel="north of the BS (km)")
         ax.set_title(title)
@@ -80,6 +82,7 @@ def _label(ax: Axes, plan: Facts) -> None:
                 parse_math=False,
                 path_effects=halo,
                 in_layout=False,
+                zorder=7,
             )
             box = text.get_window_extent()
             if not box.count_overlaps(taken) and ax.bbox.containsx(box.x0) and box.x1 < ax.bbox.x1:
