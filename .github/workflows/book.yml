@@ -27,6 +27,7 @@ jobs:
       - run: bash .ci/run
         timeout-minutes: 45
         env:
+          PYTHON: python
           BOOK_REPOSITORY_URL: ${{ github.server_url }}/${{ github.repository }}
       # This leaves out any group that it cannot have, with a warning on the run's page.
       - name: Add Matplotlib, SciPy, CVXPY and the rest to the site
