@@ -34,7 +34,8 @@ def draw_plan(plan: Facts) -> Figure:
             title = _draw_service(ax, plan, plan._served)
         draw_uav(ax, solution.uav_xy)
         # The UAV is often above the BS, and its star would hide it.
-        ax.scatter(*scenario.bs_xy / 1000, 90, "none", marker="^", edgecolors="black", zorder=6)
+        east_km, north_km = scenario.bs_xy / 1000
+        ax.scatter(east_km, north_km, 90, "none", marker="^", edgecolors="black", zorder=6)
         if plan.uav_lat is not None and not scenario.bs_xy.any():
             ax.set(xlabel="east of the BS (km)", ylabel="north of the BS (km)")
         ax.set_title(title)
