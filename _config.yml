@@ -52,13 +52,13 @@ sphinx:
     autodoc_typehints: none
     napoleon_use_ivar: true
     python_use_unqualified_type_names: true
-    latex_additional_files: [_ext/preamble.tex]
+    latex_additional_files: [_ext/book_pdf.sty]
     latex_domain_indices: false
     latex_elements:
       extraclassoptions: openany,oneside
       figure_align: H
       fvset: \fvset{fontsize=\footnotesize}
-      preamble: \input{preamble.tex}
+      preamble: \usepackage{book_pdf}
       tableofcontents: \sphinxtableofcontents\chapter*{Introduction}\markboth{Introduction}{Introduction}
     nb_execution_raise_on_error: true
     nb_merge_streams: true

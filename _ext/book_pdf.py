@@ -1,5 +1,7 @@
 """What the PDF needs, and the site does not."""
 
+import re
+
 from docutils import nodes
 from sphinx.application import Sphinx
 from sphinx.config import Config
@@ -13,6 +15,11 @@ def _plain_class(_: Sphinx, config: Config) -> None:
     config.latex_theme = "manual"
 
 
+def _printed(entry: nodes.Node) -> str:
+    """A text about as long as the entry will be, in which a formula's commands take no room."""
+    return re.sub(r"\\[a-zA-Z]+|[{}^]", "", entry.astext())
+
+
 def _width(texts: list[str]) -> int:
     """A column's share of the line: room for its longest word, and more if it holds much text."""
     longest_word = max(len(word) for text in texts for word in text.split() or [""])
@@ -24,7 +31,7 @@ def _fit_tables(app: Sphinx, tree: nodes.document, _: str) -> None:
     if app.builder.format != "latex":
         return
     for table in tree.findall(nodes.table):
-        rows = [[entry.astext() for entry in row] for row in table.findall(nodes.row)]
+        rows = [[_printed(entry) for entry in row] for row in table.findall(nodes.row)]
         columns = [list(column) for column in zip(*rows, strict=True)]
         if sum(max(map(len, column)) for column in columns) > LINE_CHARACTERS:
             table["classes"] += ["longtable", "colwidths-given"]
