@@ -73,6 +73,7 @@ def _slowest_move(path: Path) -> float:
     with (
         patch.object(book, "explore", explore),
         patch("matplotlib.pyplot.show"),
+        patch.object(sys, "path", [str(path.parent), *sys.path]),  # as in Jupyter
         redirect_stdout(StringIO()),
     ):
         for cell in json.loads(path.read_text(encoding="utf-8"))["cells"]:

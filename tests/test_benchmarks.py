@@ -3,10 +3,11 @@
 import sys
 from dataclasses import replace
 
+import nbformat
 import numpy as np
 import pytest
 
-from benchmarks import layouts, live, scip
+from benchmarks import layouts, live, product, scip
 from benchmarks.__main__ import BENCHMARKS
 from uavlib import Scenario, solve
 
@@ -19,6 +20,14 @@ SLOW = {"altitude", "controls", "exercises", "figures", "live"}
 )
 def test_a_small_run_of_each_benchmark_passes_its_own_checks(name, tmp_path):
     BENCHMARKS[name](True, tmp_path)
+
+
+def test_a_timed_chapter_can_import_the_module_beside_it(tmp_path):
+    (tmp_path / "beside.py").write_text("from matplotlib.figure import Figure")
+    code = "import beside, uavlib.book\nuavlib.book.explore(lambda _: beside.Figure(), [1])"
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(code)])
+    nbformat.write(notebook, path := tmp_path / "chapter.ipynb")
+    assert product._slowest_move(path) > 0
 
 
 def test_the_layouts_are_as_their_names_say():
