@@ -31,7 +31,6 @@ SLOW = (
     "tests/sites/test_serving.py",
     "tests/sites/test_smooth_earth.py",
     "tests/sites/test_terrain.py",
-    "tests/test_benchmarks.py::test_a_small_run",
     "tests/test_package.py::test_the_wheel",
     "tests/test_released.py",
     "tests/test_threads.py",

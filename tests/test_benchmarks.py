@@ -11,13 +11,9 @@ from benchmarks import layouts, live, product, scip
 from benchmarks.__main__ import BENCHMARKS
 from uavlib import Scenario, solve
 
-SLOW = {"altitude", "controls", "exercises", "figures", "live"}
 
-
-@pytest.mark.parametrize(
-    "name",
-    [pytest.param(name, marks=[pytest.mark.thorough] * (name in SLOW)) for name in BENCHMARKS],
-)
+@pytest.mark.thorough
+@pytest.mark.parametrize("name", BENCHMARKS)
 def test_a_small_run_of_each_benchmark_passes_its_own_checks(name, tmp_path):
     BENCHMARKS[name](True, tmp_path)
 

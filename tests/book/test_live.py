@@ -202,6 +202,7 @@ def test_the_pages_that_were_written_to_be_hard(visit):
         assert used[-1].get_attribute("data-stale") is None
 
 
+@pytest.mark.thorough
 def test_a_wrong_answer_is_still_wrong_below_the_solution_and_a_table_is_a_table(visit):
     page, attempt = visit(CHAPTER), source_with("def second_hop_snr")
     assert run(cell_with(page, attempt), attempt.replace("None", "0")).startswith("Not yet")

@@ -351,6 +351,7 @@ def test_a_version_1_link_opens_and_the_keyboard_does_everything(visit):
     expect(page.locator(".playground-refusal")).to_be_empty()
 
 
+@pytest.mark.thorough
 def test_the_fair_plan_is_the_librarys_and_travels_in_the_link(visit):
     page = open_playground(visit, FAIR_LINK)
     fair, greedy = (page.get_by_role("radio", name=name) for name in ("Fair plan", "Best sum rate"))

@@ -74,6 +74,7 @@ def test_restore_and_delete_can_be_undone_after_a_reload(without_python):
     expect(page.locator(".live-orphan pre")).to_have_text("mine = 1")
 
 
+@pytest.mark.thorough
 def test_undo_takes_one_step_names_it_and_keeps_the_added_cells_apart(visit):
     page = visit(CHAPTER)
     first = add_below(cell_with(page, BEST), "one = 1")

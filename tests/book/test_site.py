@@ -236,6 +236,7 @@ def test_the_link_in_a_solutions_title_leads_to_the_exercise_and_folds_nothing(v
     expect(last).to_have_class(re.compile("toggle-hidden"))
 
 
+@pytest.mark.thorough
 def test_the_playgrounds_caption_follows_the_plan(visit):
     page = visit(PAGES[0])
     caption = page.locator("#fig-landing .caption-text")

@@ -188,6 +188,7 @@ def test_a_new_interpreter_takes_over_when_a_restored_one_dies(new_page):
     assert text(page.run(1, "print(rows)")) == "[1]\n"
 
 
+@pytest.mark.thorough
 def test_the_browsers_shared_memory_folder_goes_back_too():
     with kernel("pyodide") as new_page:
         page = new_page(["f = '/dev/shm/n'\nopen(f, 'a').write('x')\nprint(open(f).read())"])
